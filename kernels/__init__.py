@@ -1,0 +1,1 @@
+"""Equations in, arrays out. Internal to episweep: programs import `sweep`."""

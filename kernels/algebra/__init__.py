@@ -1,0 +1,1 @@
+"""Expressions as a graph, and what can be derived from them."""

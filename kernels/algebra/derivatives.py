@@ -1,0 +1,108 @@
+"""Derivatives, by the chain rule along the graph.
+
+SymPy writes shared subexpressions out, which costs far more on stratified models (see
+benchmarks/derivatives.py), and would have to be imported by every run. The tests use it as the judge.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from kernels.algebra.graph import ONE, ZERO, Node, apply, ifelse, rebuilt, rewrite, total, walk
+
+Gradient = dict[Node, Node]
+
+# The partial derivatives of y = op(*args). Operations that are flat between jumps have none.
+_PARTIALS: dict[str, Callable[..., tuple[Node, ...]]] = {
+    "add": lambda y, a, b: (ONE, ONE),
+    "sub": lambda y, a, b: (ONE, -ONE),
+    "mul": lambda y, a, b: (b, a),
+    "div": lambda y, a, b: (1 / b, -(y / b)),
+    "pow": lambda y, a, b: (
+        ifelse(b, b * apply("pow", a, b - 1), 0),
+        ifelse(y, y * apply("log", a), 0),
+    ),
+    "neg": lambda y, a: (-ONE,),
+    "exp": lambda y, a: (y,),
+    "log": lambda y, a: (1 / a,),
+    "log10": lambda y, a: (math.log10(math.e) / a,),
+    "sqrt": lambda y, a: (0.5 / y,),
+    "abs": lambda y, a: (ifelse(a < 0, -1, 1),),
+    "sin": lambda y, a: (apply("cos", a),),
+    "cos": lambda y, a: (-apply("sin", a),),
+    "tan": lambda y, a: (y * y + 1,),
+    "tanh": lambda y, a: (1 - y * y,),
+}
+
+
+def gradients(roots: Iterable[Node], variables: Iterable[Node]) -> list[Gradient]:
+    """For each root, its derivatives by the variables; those that are always 0 are left out."""
+    return _propagate(list(roots), {variable: {variable: ONE} for variable in variables})
+
+
+def along(roots: Iterable[Node], velocity: Mapping[Node, Node]) -> list[Node]:
+    """How fast each root changes while each variable changes at its velocity."""
+    seeds = {variable: {ONE: speed} for variable, speed in velocity.items()}
+    return [gradient.get(ONE, ZERO) for gradient in _propagate(list(roots), seeds)]
+
+
+def _propagate(roots: Sequence[Node], known: dict[Node, Gradient]) -> list[Gradient]:
+    for node in walk(roots, known.__contains__):
+        if node not in known:
+            inner = [known[arg] for arg in node.args]
+            known[node] = _chain(node, inner) if any(inner) else {}
+    return [known[root] for root in roots]
+
+
+def _chain(node: Node, inner: list[Gradient]) -> Gradient:
+    variables = dict.fromkeys(variable for gradient in inner for variable in gradient)
+    if node.op in _PARTIALS:
+        partials = list(zip(_PARTIALS[node.op](node, *node.args), inner, strict=True))
+        result = {v: total(_times(p, g[v]) for p, g in partials if v in g) for v in variables}
+    elif node.op in ("ifelse", "min", "max"):
+        pairs = {v: [gradient.get(v, ZERO) for gradient in inner[-2:]] for v in variables}
+        result = {v: _of_chosen(node, a, b) for v, (a, b) in pairs.items() if a is not b}
+        result |= {v: a for v, (a, b) in pairs.items() if a is b}
+    else:
+        result = {}
+    return {variable: slope for variable, slope in result.items() if slope is not ZERO}
+
+
+def _of_chosen(node: Node, first: Node, second: Node) -> Node:
+    if node.op == "ifelse":
+        return ifelse(node.args[0], first, second)
+    # At a tie the slope to the right counts: `max(0, I)` rises as an infection starts.
+    a, b = node.args if node.op == "max" else node.args[::-1]
+    return ifelse(a > b, first, ifelse(a < b, second, apply(node.op, first, second)))
+
+
+def _times(a: Node, b: Node) -> Node:
+    return ZERO if ZERO in (a, b) else a * b
+
+
+def at_zero(roots: Iterable[Node], variables: Iterable[Node]) -> list[Node]:
+    """The roots with the variables set to 0, and the terms that they multiply dropped."""
+    vanishing = set(variables)
+
+    def rule(node: Node, args: list[Node]) -> Node:
+        if node in vanishing or (node.op in ("mul", "neg") and ZERO in args):
+            return ZERO
+        return ZERO if node.op == "div" and args[0] is ZERO else rebuilt(node, args)
+
+    return rewrite(roots, rule)
+
+
+def magnitudes(roots: Iterable[Node]) -> list[Node]:
+    """How large each root would be if no terms cancelled: the scale of its rounding error."""
+
+    def rule(node: Node, args: list[Node]) -> Node:
+        if node.op in ("add", "sub"):
+            return args[0] + args[1]
+        if node.op == "mul":
+            return args[0] * args[1]
+        if node.op == "div":
+            return args[0] / abs(node.args[1])
+        if node.op == "ifelse":
+            return ifelse(node.args[0], args[1], args[2])
+        return args[0] if node.op in ("neg", "abs") else abs(node)
+
+    return rewrite(roots, rule)

@@ -1,0 +1,242 @@
+"""Expressions as a graph in which equal subexpressions are one object.
+
+So a common subexpression is computed once, and no walk is longer than the model's text. Nothing
+here recurses, and no simplification changes a value: `0 * x` stays, since x may be NaN.
+
+Truth is 1 or 0, and NaN where an operand is NaN, so that a failure never turns into a number.
+"""
+
+import hashlib
+import math
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from enum import IntFlag
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+
+class Reads(IntFlag):
+    """What the value of a node needs, besides parameters."""
+
+    STATE = 1
+    TIME = 2
+    RUN = 4  # a whole run or more: a reduction, R0, an equilibrium, a root
+    REFERENCE = 8
+
+
+REDUCTIONS = ("final", "at", "peak", "peak_time", "integral")
+THRESHOLDS = ("R0", "growth_rate")
+EQUILIBRIA = ("equilibrium", "equilibrium_eigenvalue")
+_PER_RUN = frozenset((*REDUCTIONS, *THRESHOLDS, *EQUILIBRIA, "solve"))
+_OWN_READS = {"state": 1, "time": 2, "reference": 8}
+
+
+def _compare(test: Callable[[float, float], bool]) -> Callable[[float, float], float]:
+    return lambda a, b: math.nan if math.isnan(a) or math.isnan(b) else float(test(a, b))
+
+
+_FOLD: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "pow": np.power,
+    "neg": np.negative,
+    "min": np.minimum,
+    "max": np.maximum,
+    "lt": _compare(float.__lt__),
+    "le": _compare(float.__le__),
+    "eq": _compare(float.__eq__),
+} | {
+    name: getattr(np, name)
+    for name in ("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan", "tanh", "floor")
+}
+
+
+class Node:
+    """An operation on `args`. `value` is a number, a leaf's name, or the data of the operation."""
+
+    __slots__ = ("__weakref__", "args", "op", "reads", "size", "value")
+
+    def __init__(self, op: str, args: tuple["Node", ...], value: Any) -> None:
+        self.op, self.args, self.value = op, args, value
+        reads = _OWN_READS.get(op, 0)
+        for arg in args:
+            reads |= arg.reads
+        self.reads: int = (reads & 8) | 4 if op in _PER_RUN else reads
+        self.size: int = min(1 + sum(arg.size for arg in args), 2**62)  # if written out as a tree
+
+    @property
+    def varies(self) -> bool:
+        """Whether it changes during a run."""
+        return bool(self.reads & 3)
+
+    def __repr__(self) -> str:
+        return f"<{self.op} {self.value}>" if not self.args else f"<{self.op} of {len(self.args)}>"
+
+    def __add__(self, other: "Operand") -> "Node":
+        return apply("add", self, other)
+
+    def __sub__(self, other: "Operand") -> "Node":
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: float) -> "Node":
+        return apply("sub", other, self)
+
+    def __mul__(self, other: "Operand") -> "Node":
+        return apply("mul", self, other)
+
+    def __rmul__(self, other: float) -> "Node":
+        return apply("mul", other, self)
+
+    def __truediv__(self, other: "Operand") -> "Node":
+        return apply("div", self, other)
+
+    def __rtruediv__(self, other: float) -> "Node":
+        return apply("div", other, self)
+
+    def __neg__(self) -> "Node":
+        return apply("neg", self)
+
+    def __abs__(self) -> "Node":
+        return apply("abs", self)
+
+    def __lt__(self, other: "Operand") -> "Node":
+        return apply("lt", self, other)
+
+    def __le__(self, other: "Operand") -> "Node":
+        return apply("le", self, other)
+
+    def __gt__(self, other: "Operand") -> "Node":
+        return apply("lt", other, self)
+
+    def __ge__(self, other: "Operand") -> "Node":
+        return apply("le", other, self)
+
+
+Operand = Node | float
+
+_NODES: WeakValueDictionary[Any, Node] = WeakValueDictionary()
+_NODES_LOCK = threading.Lock()
+
+
+def _intern(op: str, args: tuple[Node, ...], value: Any) -> Node:
+    key = (op, args, value.hex() if op == "number" else value)
+    with _NODES_LOCK:
+        node = _NODES.get(key)
+        if node is None:
+            node = _NODES[key] = Node(op, args, value)
+        return node
+
+
+def number(value: float) -> Node:
+    return _intern("number", (), float(value))
+
+
+def parameter(label: str) -> Node:
+    """A leaf that is constant during a run. Labels that start with `$` are the engine's own."""
+    return _intern("parameter", (), label)
+
+
+def state(label: str) -> Node:
+    return _intern("state", (), label)
+
+
+TIME = _intern("time", (), None)
+ZERO, ONE, NAN, INFINITY = number(0), number(1), number(math.nan), number(math.inf)
+
+
+def apply(op: str, *operands: Operand, value: Any = None) -> Node:
+    args = tuple(x if isinstance(x, Node) else number(x) for x in operands)
+    if op in _FOLD and all(arg.op == "number" for arg in args):
+        with np.errstate(all="ignore"):
+            return number(_FOLD[op](*(arg.value for arg in args)))
+    return _without_identity(op, args) or _intern(op, args, value)
+
+
+def _without_identity(op: str, args: tuple[Node, ...]) -> Node | None:
+    if op == "ifelse" and args[0].op == "number":
+        return NAN if math.isnan(args[0].value) else args[1] if args[0].value else args[2]
+    if op in ("add", "sub") and args[1] is ZERO:
+        return args[0]
+    if op in ("mul", "div", "pow") and args[1] is ONE:
+        return args[0]
+    if (op == "add" and args[0] is ZERO) or (op == "mul" and args[0] is ONE):
+        return args[1]
+    return None
+
+
+def ifelse(condition: Node, then: Operand, otherwise: Operand) -> Node:
+    return apply("ifelse", condition, then, otherwise)
+
+
+def where(margin: Node, positive: Operand, otherwise: Operand) -> Node:
+    """Unlike `ifelse`, takes `otherwise` for NaN. For the engine's own bookkeeping."""
+    return apply("where", margin, positive, otherwise)
+
+
+def lookup(x: Node, knots: Sequence[float], values: Sequence[float]) -> Node:
+    """A staircase: `values[i]`, where i of the knots are at or below x."""
+    return apply("lookup", x, value=(tuple(knots), tuple(values)))
+
+
+def total(terms: Iterable[Node]) -> Node:
+    return sum(terms, ZERO)
+
+
+def walk(roots: Iterable[Node], stop: Callable[[Node], Any] | None = None) -> Iterator[Node]:
+    """Each node once, after its arguments. A node that `stop` accepts is taken as a leaf."""
+    seen: set[Node] = set()
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, expanded = stack.pop()
+        if expanded:
+            yield node
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            if node.args and not (stop and stop(node)):
+                stack.extend((arg, False) for arg in reversed(node.args))
+
+
+def outermost(roots: Iterable[Node], wanted: Callable[[Node], Any]) -> list[Node]:
+    """The wanted nodes that can be reached without passing through another."""
+    return [node for node in walk(roots, wanted) if wanted(node)]
+
+
+def leaves(roots: Iterable[Node], op: str) -> list[Node]:
+    return [node for node in walk(roots) if node.op == op]
+
+
+def rebuilt(node: Node, args: Sequence[Node]) -> Node:
+    unchanged = all(new is old for new, old in zip(args, node.args, strict=True))
+    return node if unchanged else apply(node.op, *args, value=node.value)
+
+
+def rewrite(roots: Iterable[Node], rule: Callable[[Node, list[Node]], Node]) -> list[Node]:
+    """Replace each node, from the leaves up, by `rule(node, its new arguments)`."""
+    roots = list(roots)
+    new: dict[Node, Node] = {}
+    for node in walk(roots):
+        new[node] = rule(node, [new[arg] for arg in node.args])
+    return [new[root] for root in roots]
+
+
+def substitute(roots: Iterable[Node], replacements: Mapping[Node, Node]) -> list[Node]:
+    roots = list(roots)
+    new: dict[Node, Node] = {}
+    for node in walk(roots, replacements.__contains__):
+        new[node] = replacements.get(node) or rebuilt(node, [new[arg] for arg in node.args])
+    return [new[root] for root in roots]
+
+
+def digests(roots: Iterable[Node]) -> list[str]:
+    """For each root, a hash of what it computes, the same in every process."""
+    roots = list(roots)
+    hashes: dict[Node, str] = {}
+    for node in walk(roots):
+        text = repr((node.op, node.value, [hashes[arg] for arg in node.args]))
+        hashes[node] = hashlib.sha256(text.encode()).hexdigest()[:16]
+    return [hashes[root] for root in roots]

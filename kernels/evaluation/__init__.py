@@ -1,0 +1,1 @@
+"""Parameter values in, outputs out."""

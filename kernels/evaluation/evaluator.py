@@ -1,0 +1,200 @@
+"""Any outputs of a model, for a batch of runs.
+
+An output may mix states, reductions, R0, equilibria, roots and references. Each kind is worked out
+by its own solver, innermost first, and then stands in the rest like a parameter.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from kernels.algebra.graph import (
+    EQUILIBRIA,
+    REDUCTIONS,
+    THRESHOLDS,
+    Node,
+    Reads,
+    outermost,
+    parameter,
+    substitute,
+)
+from kernels.arrays import Array, Floats, Integers
+from kernels.evaluation.roots import find_roots
+from kernels.evaluation.runs import Runs, parameter_leaves
+from kernels.integration.integrator import Integrator, Settings
+from kernels.integration.status import Status
+from kernels.language.model import Model
+from kernels.machine.interpreter import Formula
+from kernels.thresholds.equilibrium import Equilibrium
+from kernels.thresholds.reproduction import Reproduction
+
+_SPECIAL = (*REDUCTIONS, *THRESHOLDS, *EQUILIBRIA, "solve", "reference")
+
+
+@dataclass
+class Results:
+    """`values` are (time, run) or (run,). `diagnostics` are (run,), by the name they are stored as."""
+
+    values: dict[Node, Floats] = field(default_factory=dict)
+    diagnostics: dict[str, Array] = field(default_factory=dict)
+
+    def note(self, **diagnostics: Array) -> None:
+        """Keep the worst of each."""
+        for name, new in diagnostics.items():
+            old = self.diagnostics.get(name)
+            self.diagnostics[name] = new if old is None else np.fmax(old, new)
+
+
+def _specials(roots: Sequence[Node]) -> list[Node]:
+    return outermost(roots, lambda node: node.op in _SPECIAL)
+
+
+class Evaluator:
+    def __init__(self, model: Model, nodes: Sequence[Node], settings: Settings) -> None:
+        self.model, self.nodes, self.settings = model, list(dict.fromkeys(nodes)), settings
+        self._compared = [x for x in self.nodes if any(y.op == "reference" for y in _specials([x]))]
+        parts = outermost(
+            self._compared, lambda x: x.op in _SPECIAL or not x.reads & Reads.REFERENCE
+        )
+        self._parts = [part for part in parts if part.op != "number"]
+        # Both scenarios compute the same nodes, so that they take the steps they take alone.
+        own = [part.args[0] if part.op == "reference" else part for part in self._parts]
+        plain = [node for node in self.nodes if node not in self._compared]
+        self._scenario = _Scenario(model, list(dict.fromkeys([*plain, *own])), settings)
+        self._comparisons = [Formula([node], self._parts) for node in self._compared]
+
+    def __call__(self, runs: Runs, reference: Results | None = None) -> Results:
+        """`reference` is what this gave for `runs.reference`, if that is at hand."""
+        results = self._scenario(runs)
+        if self._compared and reference is None:
+            reference = results if runs.reference is None else self._scenario(runs.reference)
+        for node, formula in zip(self._compared, self._comparisons, strict=True):
+            assert reference is not None
+            shape = (len(self.settings.times), len(runs)) if node.varies else (len(runs),)
+            inputs = np.zeros((len(self._parts), *shape))
+            for row, part in zip(inputs, self._parts, strict=True):
+                if node.varies or not part.varies:
+                    is_reference = part.op == "reference"
+                    row[:] = (
+                        reference.values[part.args[0]] if is_reference else results.values[part]
+                    )
+            results.values[node] = formula(inputs.reshape(len(inputs), -1)).reshape(shape)
+        return results
+
+
+class _Scenario:
+    """Outputs that do not compare scenarios at their top."""
+
+    def __init__(self, model: Model, nodes: list[Node], settings: Settings) -> None:
+        self.model, self.nodes, self.settings = model, nodes, settings
+        direct = _specials(nodes)
+        holders = [x for x in direct if x.op in (*REDUCTIONS, "equilibrium")]
+        in_series = [x for x in _specials([x for x in nodes if x.varies]) if x.op in REDUCTIONS]
+        early = _specials([arg for holder in holders for arg in holder.args]) + in_series
+        self._early = Evaluator(model, early, settings) if early else None
+        self._known = self._early.nodes if self._early else []
+        self._solved = [x for x in direct if x.op not in REDUCTIONS and x not in self._known]
+        stand_ins = {x: parameter(f"$output {i}") for i, x in enumerate(self._known + self._solved)}
+        self._parameters = parameter_leaves(model) + list(stand_ins.values())
+        self._early_stand_ins = {x: stand_ins[x] for x in self._known}
+        self._roots = {x: _Root(model, x, settings) for x in self._solved if x.op == "solve"}
+        plain = dict(zip(nodes, substitute(nodes, stand_ins), strict=True))
+        self._series = {x: new for x, new in plain.items() if x.varies}
+        self._totals = {x: new for x, new in plain.items() if not x.varies and new.reads}
+        self._constants = {x: new for x, new in plain.items() if not new.reads}
+        self._formula = Formula(list(self._constants.values()), self._parameters)
+
+    @cached_property
+    def _start(self) -> Evaluator | Formula:
+        model = self.model
+        if not any(value.reads for value in model.initial.values()):
+            return Formula(list(model.initial.values()), parameter_leaves(model))
+        before = replace(model, initial=model.initial_before_settling)
+        return Evaluator(before, list(model.initial.values()), self.settings)
+
+    def _initial(self, runs: Runs, results: Results) -> Floats:
+        if isinstance(self._start, Formula):
+            return self._start(runs.values)
+        settled = self._start(replace(runs, steps=None))
+        if "equilibrium_status" in settled.diagnostics:
+            results.note(equilibrium_status=settled.diagnostics["equilibrium_status"])
+        return np.array([settled.values[value] for value in self.model.initial.values()])
+
+    @cached_property
+    def _reproduction(self) -> Reproduction:
+        return Reproduction(self.model, parameter_leaves(self.model), self.settings)
+
+    @cached_property
+    def _equilibrium(self) -> Equilibrium:
+        inner = [x.args[0] for x in self._solved if x.op == "equilibrium"]
+        inner = substitute(inner, self._early_stand_ins)
+        return Equilibrium(self.model, inner, self._parameters, self.settings)
+
+    @cached_property
+    def _integrator(self) -> Integrator:
+        system = self.model.system
+        core = [x for x in system.states if x not in system.counters and x.value[0] != "$"]
+        nodes = list(self._series.values()), list(self._totals.values())
+        return Integrator(system, self._parameters, *nodes, core if self.model.infected else ())
+
+    def __call__(self, runs: Runs) -> Results:
+        results = self._early(runs) if self._early else Results()
+        results.note(status=np.zeros(len(runs), np.int8))
+        initial = self._initial(runs, results)
+        values = runs.values
+        if len(self._parameters) > len(values):
+            early = [results.values[node] for node in self._known]
+            values = np.vstack([values, *early, np.zeros((len(self._solved), len(runs)))])
+            self._solve(runs, values, initial, results)
+            for row, node in enumerate(self._solved, len(values) - len(self._solved)):
+                values[row] = results.values[node]
+        results.values.update(zip(self._constants, self._formula(values), strict=True))
+        if self._series or self._totals:
+            run = self._integrator.run(values, initial, self.settings, runs.steps)
+            results.values.update(zip(self._series, run.series, strict=True))
+            results.values.update(zip(self._totals, run.totals, strict=True))
+            results.note(status=run.status, step=run.step, error_estimate=run.error)
+        if not self.model.system.rates:
+            for node in self.nodes:
+                broken = ~np.isfinite(np.atleast_2d(results.values[node])).all(axis=0)
+                results.note(status=broken * np.int8(Status.NOT_FINITE))
+        return results
+
+    def _solve(self, runs: Runs, values: Floats, initial: Floats, results: Results) -> None:
+        by_kind = {node.op: node for node in self._solved}
+        found: dict[str, Floats] = {}
+        if by_kind.keys() & THRESHOLDS:
+            threshold = self._reproduction.evaluate(runs.values, initial, "growth_rate" in by_kind)
+            found |= {"R0": threshold.r0, "growth_rate": threshold.growth_rate}
+            results.note(R0_status=threshold.status)
+        if by_kind.keys() & EQUILIBRIA:
+            equilibria = self._equilibrium.evaluate(values, initial)
+            nodes = [node for node in self._solved if node.op == "equilibrium"]
+            results.values.update(zip(nodes, equilibria.values, strict=True))
+            found["equilibrium_eigenvalue"] = equilibria.eigenvalue
+            results.note(equilibrium_status=equilibria.status)
+        results.values.update({by_kind[op]: value for op, value in found.items() if op in by_kind})
+        results.values.update({node: root(runs) for node, root in self._roots.items()})
+
+
+class _Root:
+    """A `solve`: the value of one parameter at which a residual is 0."""
+
+    def __init__(self, model: Model, node: Node, settings: Settings) -> None:
+        self.label, (self.residual, *self.bracket) = node.value, node.args
+        settings = replace(settings, times=(), verify=False)
+        self._ends = Evaluator(model, self.bracket, settings)
+        self._evaluator = Evaluator(model, [self.residual], settings)
+
+    def __call__(self, runs: Runs) -> Floats:
+        if runs.reference is None and self.residual.reads & Reads.REFERENCE:
+            runs = replace(runs, reference=runs)  # the first scenario does not move with the trial
+
+        def residual(trial: Floats, chosen: Integers) -> Floats:
+            results = self._evaluator(runs.take(chosen).with_value(self.label, trial))
+            return results.values[self.residual]
+
+        ends = self._ends(runs).values
+        return find_roots(residual, *(ends[end] for end in self.bracket))

@@ -1,0 +1,63 @@
+"""The parameter values of a batch of runs, and the ties that hold between them."""
+
+import graphlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from kernels.algebra.graph import Node, leaves, parameter
+from kernels.arrays import Flags, Floats, Integers
+from kernels.language.model import Model
+from kernels.machine.interpreter import Formula
+
+
+class Ties:
+    """Parameters that follow others, in an order in which they can be computed."""
+
+    def __init__(self, labels: Sequence[str], ties: Mapping[str, Node]) -> None:
+        self.row = {label: i for i, label in enumerate(labels)}
+        reads = {label: leaves([tie], "parameter") for label, tie in ties.items()}
+        order = graphlib.TopologicalSorter(
+            {x: [y.value for y in read] for x, read in reads.items()}
+        )
+        self._steps = [
+            (self.row[x], [self.row[y.value] for y in reads[x]], Formula([ties[x]], reads[x]))
+            for x in order.static_order()
+            if x in ties
+        ]
+
+    def apply(self, values: Floats, factors: Floats | None = None, keep: str | None = None) -> None:
+        for row, read, formula in self._steps:
+            if keep is None or row != self.row[keep]:
+                values[row] = formula(values[read])[0] * (1 if factors is None else factors[row])
+
+
+def parameter_leaves(model: Model) -> list[Node]:
+    return [parameter(label) for label in model.parameters]
+
+
+@dataclass(frozen=True)
+class Runs:
+    values: Floats  # (parameter, run), in the model's order
+    ties: Ties
+    factors: Floats | None = None  # nudges, for elasticities: a tie's result is multiplied by one
+    reference: "Runs | None" = None  # the same runs in the first scenario, unless these are they
+    steps: Floats | None = None  # a step for each run, in place of the settings'
+
+    def __len__(self) -> int:
+        return int(self.values.shape[1])
+
+    def take(self, runs: Integers | Flags) -> "Runs":
+        return Runs(
+            self.values[:, runs],
+            self.ties,
+            None if self.factors is None else self.factors[:, runs],
+            None if self.reference is None else self.reference.take(runs),
+            None if self.steps is None else self.steps[runs],
+        )
+
+    def with_value(self, label: str, value: Floats) -> "Runs":
+        """The runs with one parameter set, and those tied to it following."""
+        values = self.values.copy()
+        values[self.ties.row[label]] = value
+        self.ties.apply(values, self.factors, keep=label)
+        return replace(self, values=values, steps=None)

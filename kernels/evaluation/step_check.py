@@ -1,0 +1,57 @@
+"""Whether a step that the user chose meets the tolerance."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kernels.algebra.graph import Node
+from kernels.arrays import Floats, Integers
+from kernels.evaluation.evaluator import Evaluator
+from kernels.evaluation.runs import Runs
+from kernels.integration.integrator import Settings
+from kernels.language.model import Model
+
+_SPREAD = 32
+_EXTREMES = 64
+
+
+def runs_to_check(values: Floats) -> Integers:
+    """Runs spread over a design, and those at which a parameter is lowest or highest."""
+    count = values.shape[1]
+    spread = np.linspace(0, count - 1, min(count, _SPREAD)).astype(int)
+    extremes = np.unique([values.argmin(axis=1), values.argmax(axis=1)])[:_EXTREMES]
+    return np.union1d(spread, extremes.astype(int))
+
+
+class StepCheck:
+    def __init__(self, model: Model, nodes: Sequence[Node], settings: Settings) -> None:
+        self.model, self.nodes, self.settings = model, nodes, settings
+        self._verified = Evaluator(model, nodes, replace(settings, verify=True))
+
+    def __call__(self, batches: Sequence[Runs]) -> str | None:
+        """A warning, if any of the runs misses the tolerance."""
+        found = [self._verified(runs).diagnostics.get("error_estimate") for runs in batches]
+        errors = np.concatenate([np.empty(0), *(x for x in found if x is not None)])
+        missed = int((errors > self.settings.tolerance).sum())
+        if not missed:
+            return None
+        worst = np.nanmax(errors)
+        size = f"by an error of up to {worst:.2g}" if np.isfinite(worst) else "and some overflow"
+        step = self._step_that_would_do(batches)
+        advice = f"A step of {step:g} would do; without" if step else "Without"
+        return (
+            f"At step {self.settings.step:g}, {missed} of {len(errors)} checked runs miss the "
+            f"tolerance of {self.settings.tolerance:g}, {size}. {advice} `step`, each run gets "
+            "the step that it needs."
+        )
+
+    def _step_that_would_do(self, batches: Sequence[Runs]) -> float | None:
+        automatic = Evaluator(self.model, self.nodes, replace(self.settings, step=None))
+        steps = np.concatenate([automatic(runs).diagnostics["step"] for runs in batches])
+        if np.isnan(steps).any():
+            return None
+        smallest = min(0.8 * steps.min(), (self.settings.step or 0) / 2)
+        unit = 10.0 ** math.floor(math.log10(smallest))
+        return float(unit * max(lead for lead in (1, 2, 5) if lead * unit <= smallest * (1 + 1e-9)))

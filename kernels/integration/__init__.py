@@ -1,0 +1,1 @@
+"""Trajectories: RK4 in vector lanes, within tolerance or marked."""

@@ -1,0 +1,142 @@
+"""Taking blocks of runs from stop to stop. Compiled once; a model brings tapes and a kernel.
+
+Each lane has its own step and its own switch times. What it computes never depends on another.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.arrays import Floats, Integers
+from kernels.integration.rows import Row
+from kernels.limits import SWITCHES
+from kernels.machine.cache import compiled
+from kernels.machine.compiler import call_kernel
+from kernels.machine.interpreter import load, run_tape, store
+from kernels.machine.tape import LANES, Tape
+
+# Numba indexes with plain integers.
+NOW, REACHED, TARGET, STEP, STEPS_LEFT, PREVIOUS, NEXT_SWITCH = range(Row.NEXT_SWITCH + 1)
+SIGNATURE, BASE_STEP, LONGEST_STEP, STEPS_TAKEN, STRETCHES, RESOLUTION = range(
+    Row.SIGNATURE, len(Row)
+)
+_FIRST_STATE = len(Row)
+_PROBES_PER_STEP = 4
+
+
+class Tapes(NamedTuple):
+    prepare: Tape  # once a run: what depends on parameters alone
+    look_ahead: Tape  # once a stretch: the frozen values and the next switch
+    probe: Tape
+    jump: Tape  # events
+    observe: Tape
+    finish: Tape
+    switches: bool
+    searches: bool
+    input_rows: Integers
+    output_row: int
+
+
+@compiled
+def integrate(
+    tapes: Tapes,
+    kernel: int,
+    w: Floats,
+    inputs: Floats,
+    base_steps: Floats,
+    refinement: int,
+    stops: Floats,
+    series: Floats,
+    endings: Floats,
+) -> None:
+    """Fill `series` (node, stop, run) and `endings` (node, start and end, run).
+
+    A stretch between two stops or switches takes `refinement` times as many equal steps as it
+    needs for none to exceed the run's base step.
+    """
+    prepare, look_ahead, probe, jump, observe, finish, switches, searches, rows, output = tapes
+    resolution = 1e-12 * max(abs(stops[0]), abs(stops[-1]), 1e-200)
+    for block in range(0, inputs.shape[1], LANES):
+        first = np.int64(block)
+        load(w, rows, inputs, first)
+        for k in range(LANES):
+            w[BASE_STEP, k] = base_steps[min(first + k, len(base_steps) - 1)]
+            w[NOW, k] = w[REACHED, k] = stops[0]
+            w[PREVIOUS, k] = stops[0] - 2 * resolution
+            w[LONGEST_STEP, k] = w[STEPS_TAKEN, k] = w[STRETCHES, k] = 0
+            w[NEXT_SWITCH, k], w[RESOLUTION, k] = np.inf, resolution
+        run_tape(prepare, w)
+        run_tape(jump, w)
+        run_tape(finish, w)
+        store(w, output, endings, np.int64(0), first)
+        for stop in range(len(stops)):
+            arrived = stop == 0
+            while not arrived:
+                if switches:
+                    for k in range(LANES):
+                        w[NOW, k] = w[REACHED, k] + resolution
+                    run_tape(look_ahead, w)
+                    _bound_switches(w)
+                if searches:
+                    _search_for_switch(probe, w, stops[stop], refinement)
+                steps, arrived = _plan(w, stops[stop], refinement)
+                call_kernel(kernel, w, steps)
+                for k in range(LANES):
+                    w[PREVIOUS, k] = w[REACHED, k]
+                    w[NOW, k] = w[REACHED, k] = w[TARGET, k]
+                if switches:
+                    run_tape(jump, w)
+            run_tape(observe, w)
+            store(w, output, series, np.int64(stop), first)
+        run_tape(finish, w)
+        store(w, output, endings, np.int64(1), first)
+
+
+@compiled
+def _plan(w: Floats, goal: float, refinement: int) -> tuple[int, bool]:
+    """Set each lane's next stretch. Returns the most steps, and whether all reach the goal."""
+    most, short = 0, 0
+    for k in range(LANES):
+        early = w[NEXT_SWITCH, k] < goal - w[RESOLUTION, k]
+        target = w[NEXT_SWITCH, k] if early else goal
+        length = target - w[REACHED, k]
+        steps = np.ceil(length / w[BASE_STEP, k] * (1 - 1e-9)) * refinement
+        step = length / max(steps, 1.0)
+        w[TARGET, k], w[STEP, k], w[STEPS_LEFT, k] = target, step, steps
+        w[LONGEST_STEP, k] = max(w[LONGEST_STEP, k], step)
+        w[STEPS_TAKEN, k] += steps
+        w[STRETCHES, k] += 1.0 if early else 0.0
+        most = max(most, int(steps))
+        short += early
+    return most, short == 0
+
+
+@compiled
+def _bound_switches(w: Floats) -> None:
+    """Fail the runs that switch without end."""
+    for k in range(LANES):
+        if w[STRETCHES, k] > SWITCHES:
+            w[NEXT_SWITCH, k], w[_FIRST_STATE, k] = np.inf, np.nan
+
+
+@compiled
+def _search_for_switch(probe: Tape, w: Floats, goal: float, refinement: int) -> None:
+    """Find the first change of a condition that is not linear in time: scan, then bisect."""
+    run_tape(probe, w)
+    signature, low = w[SIGNATURE].copy(), w[NOW].copy()
+    high = np.full(LANES, np.inf)  # where it is known to have changed
+    searching = np.ones(LANES, np.bool_)
+    while searching.any():
+        for k in range(LANES):
+            end = min(goal, w[NEXT_SWITCH, k]) - w[RESOLUTION, k]
+            ahead = min(low[k] + w[BASE_STEP, k] / (refinement * _PROBES_PER_STEP), end)
+            w[NOW, k] = ahead if high[k] == np.inf else (low[k] + high[k]) / 2
+            searching[k] = low[k] < w[NOW, k] < high[k] and w[STRETCHES, k] <= SWITCHES
+        run_tape(probe, w)
+        for k in range(LANES):
+            if searching[k] and abs(w[SIGNATURE, k] - signature[k]) > 0:
+                high[k] = w[NOW, k]
+            elif searching[k]:
+                low[k] = w[NOW, k]
+    for k in range(LANES):
+        w[NEXT_SWITCH, k] = min(w[NEXT_SWITCH, k], high[k])

@@ -1,0 +1,128 @@
+"""SciPy's LSODA in place of the RK4 kernel, for one run at a time, under the same driver."""
+
+import ctypes
+import threading
+import warnings
+from typing import Any
+
+import numpy as np
+
+from kernels.arrays import Floats
+from kernels.integration.passes import Pass, Stops, distance, run_pass
+from kernels.integration.program import LOWEST, Program
+from kernels.integration.rows import Row
+from kernels.machine.interpreter import run_tape
+from kernels.machine.tape import LANES, scratch
+
+_MOST_STEPS = 60_000
+_TIGHTEST = 3e-14
+_KERNEL = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
+_LSODA_LOCK = threading.Lock()  # before SciPy 1.17 it keeps its state in globals
+
+
+def solve_stiff(
+    program: Program, inputs: Floats, stops: Stops, longest_step: float, tolerance: float
+) -> tuple[Pass, float, bool]:
+    """The run, its estimated error, and whether the solver gave up for lack of steps."""
+    previous, error = None, np.inf
+    with _LSODA_LOCK, warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", module="scipy.integrate")  # a failure becomes a status
+        for level, tightening in enumerate((1e-2, 1e-3, 1e-5, 1e-7)):
+            rtol = max(tolerance * tightening, _TIGHTEST * (8 >> level))
+            solver = _Solver(program, stops, longest_step, rtol, rtol * 1e-4 ** (level + 1))
+            result = solver.run(inputs)
+            if not result.finite[0]:
+                return result, np.inf, solver.steps > _MOST_STEPS
+            if previous:
+                error = float(distance(program, stops, previous, result)[0])
+            if error <= tolerance:
+                break
+            previous = result
+    return result, error, False
+
+
+class _Solver:
+    def __init__(self, program: Program, stops: Stops, longest: float, rtol: float, floor: float):
+        self.program, self.stops = program, stops
+        self.longest, self.rtol, self.floor = longest, rtol, floor
+        self.w = program.scratch()
+        self.own = scratch(program.smooth_tape.rows)
+        self.state_rows = np.array([program.rows[x] for x in program.rates])
+        self.positive = [i for i, x in enumerate(program.rates) if x in program.positive]
+        self.lsoda: Any = None
+        self.left_as: Floats = np.empty(0)
+        self.steps = 0
+        self.failure: BaseException | None = None
+
+    def run(self, inputs: Floats) -> Pass:
+        callback = _KERNEL(self._guarded)
+        kernel = int(ctypes.cast(callback, ctypes.c_void_p).value or 0), self.w
+        result = run_pass(self.program, inputs, self.stops, np.array([self.longest]), 1, kernel)
+        if self.failure:
+            raise self.failure
+        return result
+
+    def _guarded(self, w: int, count: int) -> None:
+        try:
+            if self.failure or not self._advance():
+                self.w[self.state_rows] = np.nan
+        except BaseException as error:  # it cannot pass through compiled code
+            self.failure = error
+
+    def _smooth(self, t: Any, y: Floats) -> Floats:
+        self.own[Row.NOW] = t
+        self.own[self.state_rows] = y.reshape(len(y), -1)
+        run_tape(self.program.smooth_tape, self.own)
+        return self.own[self.program.output_row :]
+
+    def _advance(self) -> bool:
+        """Go to the target, with the solver that got here unless a switch changed something."""
+        from scipy.integrate import LSODA
+
+        now, target = self.w[Row.REACHED, 0], self.w[Row.TARGET, 0]
+        y, watched = self.w[self.state_rows, 0], [*self.state_rows, *self.program.constant_rows]
+        if not np.isfinite(y).all():
+            return False
+        if not np.array_equal(self.left_as, self.w[watched, 0], equal_nan=True):
+            self.own[: self.program.output_row] = self.w[: self.program.output_row]
+            self.lsoda = LSODA(
+                lambda t, x: self._smooth(t, x)[: len(x), 0].copy(),
+                now,
+                y,
+                self.stops.times[-1],
+                rtol=self.rtol,
+                atol=self.floor * np.abs(y[y != 0]).min(initial=1.0).clip(min=1e-30),
+                max_step=self.longest,
+            )
+        pieces = [] if self.lsoda.t_old is None else [self.lsoda.dense_output()]
+        while self.lsoda.t < target:
+            before = self.lsoda.t
+            self.steps += 1
+            self.lsoda.step()
+            stuck = self.lsoda.status == "failed" or self.lsoda.t <= before
+            if stuck or self.steps > _MOST_STEPS or not np.isfinite(self.lsoda.y).all():
+                return False
+            if self.program.peaks or self.lsoda.t >= target:
+                pieces.append(self.lsoda.dense_output())
+            if self.positive and self.lsoda.t <= target:
+                lowest = self.w[self.program.rows[LOWEST]]
+                lowest[:] = min(lowest[0], self.lsoda.y[self.positive].min())
+        self._note_peaks(pieces, now, target)
+        self.w[self.state_rows] = pieces[-1](target)[:, None]
+        self.left_as = self.w[watched, 0]
+        return True
+
+    def _note_peaks(self, pieces: list[Any], start: float, end: float) -> None:
+        for i, (height, time) in enumerate(self.program.peaks, len(self.state_rows)):
+            best, when = self.w[self.program.rows[height]], self.w[self.program.rows[time]]
+            for piece in pieces:
+                low, high = max(piece.t_old, start), min(piece.t, end)
+                for _ in range(6):  # each look narrows a peak inside the step by a factor of 15
+                    times = np.linspace(low, high, LANES)
+                    values = np.nan_to_num(self._smooth(times, piece(times))[i], nan=-np.inf)
+                    top = int(values.argmax())
+                    if values[top] > best[0]:
+                        best[:], when[:] = values[top], times[top]
+                    if top in (0, LANES - 1):
+                        break
+                    low, high = times[top - 1], times[top + 1]

@@ -1,0 +1,115 @@
+"""Where rates jump or bend with time, and where events happen.
+
+Between two switches, each comparison, `floor` and table lookup of time alone is constant. The step
+gets it as a frozen value, so that all four stages see one smooth function.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from kernels.algebra.derivatives import along
+from kernels.algebra.graph import (
+    INFINITY,
+    ONE,
+    TIME,
+    ZERO,
+    Node,
+    Reads,
+    apply,
+    ifelse,
+    lookup,
+    outermost,
+    parameter,
+    rebuilt,
+    rewrite,
+    substitute,
+    total,
+    walk,
+    where,
+)
+from kernels.integration.rows import LEAF, Row
+from kernels.language.model import Event
+
+JUMPS = ("lt", "le", "eq", "floor", "lookup")
+BENDS = ("abs", "min", "max")
+_RESOLUTION = LEAF[Row.RESOLUTION]
+
+
+@dataclass(frozen=True)
+class Switches:
+    smooth: list[Node]  # the roots, with a stand-in parameter for each frozen value
+    frozen: dict[Node, Node]  # what each stand-in stands for
+    upcoming: list[Node]  # times at which a frozen value may next change
+    signature: Node  # of the frozen values whose next change has to be searched for
+
+
+def _is_frozen(node: Node) -> bool:
+    return node.op in JUMPS and node.reads == Reads.TIME
+
+
+def find_switches(roots: Sequence[Node]) -> Switches:
+    roots = rewrite(roots, _bend_as_choice)
+    stand_ins = {x: parameter(f"$frozen {i}") for i, x in enumerate(outermost(roots, _is_frozen))}
+    jumps = [node for node in walk(roots) if _is_frozen(node)]
+    levels = [x.args[0] - x.args[1] if len(x.args) == 2 else x.args[0] for x in jumps]
+    upcoming, searched = [], []
+    for node, level, slope in zip(jumps, levels, along(levels, {TIME: ONE}), strict=True):
+        if TIME in walk([slope], _is_frozen):
+            searched.append(node)
+        elif slope is not ZERO:
+            time = TIME + (_next_threshold(node, level, slope) - level) / slope
+            upcoming.append(where(time - TIME + _RESOLUTION * 0.5, time, INFINITY))
+    return Switches(
+        smooth=substitute(roots, stand_ins),
+        frozen={stand_in: node for node, stand_in in stand_ins.items()},
+        upcoming=upcoming,
+        signature=total(node * (i + 2) ** 0.37 for i, node in enumerate(searched)),
+    )
+
+
+def _bend_as_choice(node: Node, args: list[Node]) -> Node:
+    if node.op not in BENDS or node.reads != Reads.TIME:
+        return rebuilt(node, args)
+    a, b = args if len(args) == 2 else (args[0], -args[0])
+    return ifelse(a < b, a, b) if node.op == "min" else ifelse(a < b, b, a)
+
+
+def _next_threshold(node: Node, level: Node, slope: Node) -> Node:
+    if node.op == "floor":
+        return node + (slope > 0)
+    if node.op == "lookup":
+        knots, beyond = node.value[0], INFINITY.value
+        above, below = (
+            lookup(level, knots, [*knots, beyond]),
+            lookup(level, knots, [-beyond, *knots]),
+        )
+        return where(slope, above, below)
+    return ZERO
+
+
+def _occurrences(event: Event, time: Node) -> Node:
+    """How often the event has happened up to and at a time."""
+    if event.until:
+        time = apply("min", time, event.until + _RESOLUTION)
+    if event.every is None:
+        return event.at <= time
+    count = apply("max", apply("floor", (time - event.at) / event.every) + 1, 0)
+    return where(event.every, count, float("nan"))
+
+
+def next_occurrence(event: Event) -> Node:
+    time = event.at + _occurrences(event, TIME) * event.every if event.every else event.at
+    return where(time - TIME, time, INFINITY)
+
+
+def after_events(events: Sequence[Event]) -> dict[Node, Node]:
+    """Each state once the events due at this stop have happened, in their order."""
+    values: dict[Node, Node] = {}
+    for event in events:
+        so_far = _occurrences(event, LEAF[Row.PREVIOUS] + _RESOLUTION)
+        due = _occurrences(event, TIME + _RESOLUTION) > so_far
+        changed = substitute(event.changes.values(), values)
+        for x, new in zip(event.changes, changed, strict=True):
+            old = values.get(x, x)
+            values[x] = ifelse(due, new + 0 * old, old)  # 0 * old: no event hides an overflow
+    return values

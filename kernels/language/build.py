@@ -1,0 +1,294 @@
+"""From the tables of a model file, and of an experiment over it, to a `Model`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from kernels import limits
+from kernels.algebra import graph
+from kernels.algebra.derivatives import gradients
+from kernels.algebra.graph import NAN, ONE, ZERO, Node, Reads, apply, leaves, substitute
+from kernels.errors import Mistake, Problems, quoted
+from kernels.language.cautions import cautions
+from kernels.language.document import Described, Layer, ModelFile, OutputEntry, ParameterEntry
+from kernels.language.entries import Entry, Written, read_keys
+from kernels.language.lowering import name_leaf
+from kernels.language.model import Event, Model, Parameter, Quantity, System
+from kernels.language.parameter_table import parameter_tables
+from kernels.language.scope import ANYTHING, CONSTANT, INSTANT, Scope, dependency_order
+from kernels.language.strata import Strata
+
+_DERIVED = {
+    "R0": "basic reproduction number",
+    "growth_rate": "growth rate of a rare infection",
+    "equilibrium_eigenvalue": "largest real part of an eigenvalue at the equilibrium",
+}
+
+
+def build_model(layers: Sequence[Layer], problems: Problems) -> tuple[Model, Scope]:
+    """The model, and the scope in which to read more expressions. Sound only without problems."""
+    builder = _Builder(layers, problems)
+    return builder.model(), builder.scope
+
+
+class _Builder:
+    def __init__(self, layers: Sequence[Layer], problems: Problems) -> None:
+        self.layers, self.problems = layers, problems
+        self.base = layers[0]
+        assert isinstance(self.base.tables, ModelFile)
+        self.file = self.base.tables
+        self.scope = Scope(Strata(self.file.strata, self.base.place / "strata", problems), problems)
+        self.described: dict[str, dict[str, str]] = {}
+        self.shown: dict[str, None] = {}  # outputs that only repeat another name
+
+    def model(self) -> Model:
+        equations = self._declare(self._keys(self.base, "equations", Described), "state")
+        if len(equations) > limits.STATES:
+            cause = f"{len(equations):,} states are more than the limit of {limits.STATES:,}."
+            self.problems.add(self.base.place / "equations", cause)
+            raise self.problems.error()
+        settings = self._parameter_entries()
+        self._define()
+        self._check_complete("state", equations)
+        rates = {graph.state(x): self.scope.value(e, INSTANT) for x, e in equations.items()}
+        before, initial = self._initial(list(rates))
+        model = Model(
+            name=self.file.name,
+            about=self.file.about,
+            source=self.file.source,
+            note=self.file.note,
+            time_unit=self.file.time_unit,
+            strata=self.scope.strata.levels,
+            parameters=self._parameters(settings),
+            system=System(rates, tuple(self._events())),
+            initial=initial,
+            initial_before_settling=before,
+            infected=self._infected(),
+            new_infections=self._by_state("new_infections", INSTANT),
+            disease_free=self._by_state("disease_free", CONSTANT),
+            conserved=self._conserved(),
+            quantities=self._quantities(),
+        )
+        self._check_whole(model)
+        return cautions(_with_changing_parameters(model), self.scope)
+
+    def _keys(self, layer: Layer, table: str, schema: type[Described]) -> list[Written]:
+        written = getattr(layer.tables, table)
+        return read_keys(written, schema, layer.place / table, layer.folder, self.problems)
+
+    def _declare(self, keys: Sequence[Written], kind: str) -> dict[str, Entry]:
+        accepted = self.scope.declare(keys, kind)
+        for written in accepted:
+            self._describe(written.key.name, written.spec)
+        entries = self.scope.entries(accepted)
+        names = dict.fromkeys(written.key.name for written in accepted)
+        return {x: entries[x] for name in names for x in self.scope.labels(name) if x in entries}
+
+    def _describe(self, name: str, spec: Described) -> None:
+        given = {key: text for key in ("unit", "about", "note") if (text := getattr(spec, key))}
+        self.described.setdefault(name, {}).update(given)
+
+    def _check_complete(self, kind: str, entries: dict[str, Entry]) -> None:
+        places = {entry.name: entry.place for entry in entries.values()}
+        for name, place in places.items():
+            if missing := [label for label in self.scope.labels(name) if label not in entries]:
+                self.problems.add(place, f"the {kind} is not given for {quoted(missing[:5])}.")
+
+    def _parameter_entries(self) -> list[dict[str, Entry]]:
+        settings = []
+        for layer in self.layers:
+            written, place = layer.tables.parameters, layer.place / "parameters"
+            for table, at in parameter_tables(written, place, layer.folder, self.problems):
+                keys = read_keys(table, layer.parameter_schema, at, layer.folder, self.problems)
+                settings.append(self._declare(keys, "parameter"))
+        self._check_complete("parameter", {x: e for table in settings for x, e in table.items()})
+        return settings
+
+    def _define(self) -> None:
+        """Declare every definition and output, then work them out."""
+        derived = ["R0", "growth_rate"] if self._gives("new_infections") else []
+        for name in derived:
+            self._derive(name)
+        entries: dict[str, Entry] = {}
+        for layer in self.layers:
+            entries |= self._declare(self._keys(layer, "definitions", Described), "definition")
+        for layer in self.layers:
+            keys = [k for k in self._keys(layer, "outputs", OutputEntry) if not self._repeats(k)]
+            entries |= self._declare(keys, "output")
+        if self.file.equations:
+            self._derive("equilibrium_eigenvalue")
+        self._check_complete("value", entries)
+        self.scope.define(entries)
+
+    def _derive(self, name: str) -> None:
+        # A name of the user's own, such as the initial value R0 of a state R, comes first.
+        if name not in self.scope.kinds and not any(
+            name in (*layer.tables.definitions, *layer.tables.outputs) for layer in self.layers
+        ):
+            self.scope.declare_name(name, "output")
+            self.scope.values[name_leaf(name)] = apply(name)
+            rate = f"1/{self.file.time_unit}" if self.file.time_unit and name != "R0" else ""
+            self.described[name] = {"about": _DERIVED[name], "unit": rate}
+
+    def _repeats(self, written: Written) -> bool:
+        """Whether an output such as `N = "N"` only asks for an existing name to be reported."""
+        key = written.key
+        spellings = (key.name, f"{key.name}[{','.join(key.subscripts or ())}]")
+        if (
+            key.name not in self.scope.kinds
+            or "".join(str(written.spec.value).split()) not in spellings
+        ):
+            return False
+        self._describe(key.name, written.spec)
+        self.shown[key.name] = None
+        return True
+
+    def _gives(self, table: str) -> bool:
+        return any(getattr(layer.tables, table) for layer in self.layers)
+
+    def _parameters(self, settings: Sequence[dict[str, Entry]]) -> dict[str, Parameter]:
+        found: dict[str, Parameter] = {}
+        for label, entry in (item for table in settings for item in table.items()):
+            spec, earlier = entry.spec, found.get(label)
+            assert isinstance(spec, ParameterEntry)
+            if entry.value is None and spec.where is None and (earlier or not spec.needs_value):
+                value = earlier.value if earlier else NAN
+            elif spec.where:
+                value = self.scope.value(entry, Reads.RUN, unknown=label)
+            else:
+                value = self.scope.value(entry, CONSTANT)
+                if earlier and earlier.value.op != "solve":  # its own name is the model's value
+                    (value,) = substitute([value], {graph.parameter(label): earlier.value})
+            unit = spec.unit or (earlier.unit if earlier else "")
+            about = spec.about or (earlier.about if earlier else "")
+            found[label] = Parameter(label, value, entry, unit, about)
+        ties = {x: p.value for x, p in found.items() if p.value.op != "solve"}
+        uses = {x: [leaf.value for leaf in leaves([tie], "parameter")] for x, tie in ties.items()}
+        dependency_order(uses, {x: p.entry for x, p in found.items()}, self.problems)
+        return found
+
+    def _state_entries(self, layer: Layer, table: str) -> dict[str, Entry]:
+        written = getattr(layer.tables, table)
+        return self.scope.entries_for(written, layer.place / table, layer.folder, "state")
+
+    def _by_state(self, table: str, allowed: int) -> dict[Node, Node]:
+        entries = {x: e for y in self.layers for x, e in self._state_entries(y, table).items()}
+        return {graph.state(x): self.scope.value(entry, allowed) for x, entry in entries.items()}
+
+    def _initial(self, states: list[Node]) -> tuple[dict[Node, Node], dict[Node, Node]]:
+        """Initial values without and with those that come from an equilibrium."""
+        plain, entries = dict.fromkeys(states, ZERO), {}
+        values = dict(plain)
+        for layer in self.layers:
+            for label, entry in self._state_entries(layer, "initial").items():
+                self._describe(entry.name, entry.spec)
+                x, entries[label] = graph.state(label), entry
+                values[x] = self.scope.value(entry, ANYTHING & ~Reads.TIME)
+                plain[x] = plain.get(x, ZERO) if values[x].reads & Reads.RUN else values[x]
+        return self._in_order(plain, entries), self._in_order(values, entries)
+
+    def _in_order(self, values: dict[Node, Node], entries: dict[str, Entry]) -> dict[Node, Node]:
+        """Resolve initial values that use others, as in `S = "N0 - I"`."""
+
+        def direct(node: Node) -> list[Node]:
+            return graph.outermost([node], lambda x: x.op == "state" or not x.varies)
+
+        uses = {x.value: [y.value for y in direct(v) if y.op == "state"] for x, v in values.items()}
+        for label in dependency_order(uses, entries, self.problems):
+            x = graph.state(label)
+            known = {y: values.get(y, y) for y in direct(values[x])}
+            (values[x],) = substitute([values[x]], known)
+        return values
+
+    def _events(self) -> list[Event]:
+        events = []
+        for layer in self.layers:
+            for i, written in enumerate(layer.tables.events):
+                place, folder = layer.place / "events" / i, layer.folder
+                every, until = (
+                    None
+                    if text is None
+                    else self.scope.expression(text, place / key, folder, CONSTANT)
+                    for key, text in (("every", written.every), ("until", written.until))
+                )
+                if every and (every <= 0) is ONE:
+                    self.problems.add(place / "every", "it must be above 0.")
+                entries = self.scope.entries_for(
+                    written.set, place / "set", folder, "state", "parameter"
+                )
+                changes = {
+                    self.scope.values[name_leaf(label)]: self.scope.value(entry, INSTANT)
+                    for label, entry in entries.items()
+                }
+                for time in written.at if isinstance(written.at, list) else [written.at]:
+                    at = self.scope.expression(time, place / "at", folder, CONSTANT)
+                    events.append(Event(at, every, until, changes))
+        return events
+
+    def _infected(self) -> tuple[Node, ...]:
+        layer = next((x for x in reversed(self.layers) if x.tables.infected), self.base)
+        labels = []
+        for text in layer.tables.infected:
+            with self.problems.at(layer.place / "infected"):
+                labels += self.scope.select(text, "state")
+        return tuple(graph.state(label) for label in dict.fromkeys(labels))
+
+    def _conserved(self) -> tuple[dict[Node, float], ...]:
+        totals = []
+        for layer in self.layers:
+            place = layer.place / "conserved"
+            for text in layer.tables.conserved:
+                node = self.scope.expression(text, place, layer.folder, Reads.STATE)
+                (weights,) = gradients([node], leaves([node], "state"))
+                if node is not ONE and {weight.op for weight in weights.values()} != {"number"}:
+                    self.problems.add(place, f"`{text}` is not a sum of states with fixed weights.")
+                totals.append({x: weight.value for x, weight in weights.items()})
+        return tuple(totals)
+
+    def _quantities(self) -> dict[str, Quantity]:
+        quantities = {}
+        for name, kind in self.scope.kinds.items():
+            labels = self.scope.labels(name)
+            nodes = tuple(self.scope.values[name_leaf(label)] for label in labels)
+            kind = "output" if name in self.shown else kind
+            shape, described = self.scope.shapes[name], self.described.get(name, {})
+            quantities[name] = Quantity(name, kind, shape, labels, nodes, **described)
+        return quantities
+
+    def _check_whole(self, model: Model) -> None:
+        with self.problems.at(self.base.place):
+            if not self.file.equations and not self._gives("outputs"):
+                raise Mistake("a model needs [equations] or [outputs].")
+        layer = next((x for x in reversed(self.layers) if x.tables.new_infections), self.base)
+        with self.problems.at(layer.place / "new_infections"):
+            if model.new_infections and not self._gives("infected"):
+                raise Mistake('it needs `infected = ["..."]` at the top, above every [table].')
+            stray = [x.value for x in model.new_infections if x not in model.infected]
+            if stray and model.infected:
+                raise Mistake(f"{quoted(stray[:5])} must be listed in `infected`.")
+
+
+def _with_changing_parameters(model: Model) -> Model:
+    """Let each parameter that an event sets be a state with no rate, which starts at its value."""
+    targets = (x for event in model.system.events for x in event.changes)
+    held = {x: graph.state(f"${x.value}") for x in targets if x.op == "parameter"}
+    if not held:
+        return model
+
+    def updated(nodes: dict[Node, Node]) -> dict[Node, Node]:
+        return dict(zip(substitute(nodes, held), substitute(nodes.values(), held), strict=True))
+
+    starts = {x: parameter for parameter, x in held.items()}
+    return replace(
+        model,
+        system=System(
+            updated(dict(model.system.rates)) | dict.fromkeys(starts, ZERO),
+            tuple(replace(e, changes=updated(dict(e.changes))) for e in model.system.events),
+        ),
+        initial={**model.initial, **starts},
+        initial_before_settling={**model.initial_before_settling, **starts},
+        new_infections=updated(dict(model.new_infections)),
+        quantities={
+            name: replace(q, nodes=tuple(substitute(q.nodes, held)))
+            for name, q in model.quantities.items()
+        },
+    )

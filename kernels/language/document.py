@@ -1,0 +1,96 @@
+"""The keys of a model file."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from kernels.errors import Mistake, Place
+from kernels.reading.folder import Folder
+from kernels.reading.schema import Names, Section
+
+Bracket = Annotated[list[Any], Field(min_length=2, max_length=2)]
+Level = Annotated[str, BeforeValidator(lambda x: str(x) if isinstance(x, int) else x)]
+
+
+class Described(Section):
+    """The long form of an entry: `{ value = ..., unit = "...", about = "..." }`."""
+
+    value: Any = None
+    file: str | None = None
+    unit: str = ""
+    about: str = ""
+    note: str = ""
+
+    @property
+    def needs_value(self) -> bool:
+        return True
+
+
+class ParameterEntry(Described):
+    where: str | None = None
+    between: Bracket | None = None
+
+    @model_validator(mode="after")
+    def _one_way_to_a_value(self) -> Self:
+        if (self.where is None) != (self.between is None):
+            raise Mistake("solving needs both `where` and `between`.")
+        if sum(x is not None for x in (self.value, self.file, self.where)) > 1:
+            raise Mistake("give only one of `value`, `file` and `where`.")
+        return self
+
+    @property
+    def needs_value(self) -> bool:
+        return self.where is None
+
+
+class OutputEntry(ParameterEntry):
+    solve: str | None = None
+
+    @model_validator(mode="after")
+    def _says_what_to_solve_for(self) -> Self:
+        if (self.solve is None) != (self.where is None):
+            raise Mistake("solving needs `solve`, `where` and `between`.")
+        return self
+
+
+class EventEntry(Section):
+    at: Any
+    every: Any = None
+    until: Any = None
+    set: dict[str, Any]
+    about: str = ""
+
+
+class Additions(Section):
+    """The tables that an experiment can add to its model."""
+
+    infected: Names = []
+    conserved: Names = []
+    parameters: Any = {}  # a table, or the name of a file that holds one
+    initial: dict[str, Any] = {}
+    definitions: dict[str, Any] = {}
+    new_infections: dict[str, Any] = {}
+    disease_free: dict[str, Any] = {}
+    outputs: dict[str, Any] = {}
+    events: list[EventEntry] = []
+
+
+class ModelFile(Additions):
+    name: str = ""
+    about: str = ""
+    source: str = ""
+    note: str = ""
+    time_unit: str = ""
+    strata: dict[str, list[Level]] = {}
+    equations: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A model file, or what an experiment lays over it."""
+
+    tables: Additions
+    place: Place
+    folder: Folder
+    parameter_schema: type[ParameterEntry] = ParameterEntry

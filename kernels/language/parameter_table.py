@@ -1,0 +1,121 @@
+"""A table of parameters in a CSV file or a spreadsheet, as the `[parameters]` it stands for."""
+
+from dataclasses import replace
+from typing import Any
+
+from kernels.errors import Mistake, Place, Problems, suggestion
+from kernels.reading.folder import Folder
+from kernels.reading.numbers import to_number
+from kernels.reading.tables import Cell, Table, cell_text, is_numeric
+
+_HEADINGS = {
+    "name": ("parameter", "symbol"),
+    "value": ("baseline", "default"),
+    "distribution": ("dist",),
+    "min": ("minimum", "lower", "low"),
+    "max": ("maximum", "upper", "high"),
+    "mode": ("peak",),
+    "mean": (),
+    "sd": ("std", "standard_deviation"),
+    "ci95_low": (),
+    "ci95_high": (),
+    "spread": (),
+    "choice": ("choices",),
+    "unit": ("units",),
+    "about": ("description", "meaning"),
+    "note": ("notes", "comment", "comments"),
+    "source": ("reference",),
+}
+_SPELLINGS = {word: ours for ours, others in _HEADINGS.items() for word in (ours, *others)}
+_TEXT = ("unit", "about", "note", "source")
+_LISTS = {
+    "uniform": ("min", "max"),
+    "loguniform": ("min", "max"),
+    "triangular": ("min", "mode", "max"),
+    "pert": ("min", "mode", "max"),
+}
+
+
+def parameter_tables(
+    written: Any, place: Place, folder: Folder, problems: Problems
+) -> list[tuple[dict[str, Any], Place]]:
+    """What `parameters` holds: a table of entries, a file's name, or a table with a `file` too."""
+    if isinstance(written, str):
+        written = {"file": written}
+    if not isinstance(written, dict):
+        problems.add(place, "expected a table, or the name of a CSV or xlsx file.")
+        return []
+    files = [k for k, v in written.items() if k.casefold() == "file" and isinstance(v, str)]
+    tables = []
+    for key in files:
+        with problems.at(place / key):
+            tables.append(_entries(folder.table(written[key]), problems))
+    return [*tables, ({k: v for k, v in written.items() if k not in files}, place)]
+
+
+def _entries(table: Table, problems: Problems) -> tuple[dict[str, Any], Place]:
+    columns = _columns(table, problems)
+    entries: dict[str, Any] = {}
+    lines = {}
+    for row in table.rows[1:]:
+        cells = {ours: row.cells[i] for ours, i in columns.items() if row.cells[i] != ""}
+        name = cell_text(cells.pop("name", ""))
+        with problems.at((table.place / name).at_line(row.line)):
+            if not name or name in entries:
+                raise Mistake(f"`{name}` is given twice." if name else "the name is empty.")
+            if any(
+                x != "" and not h for x, h in zip(row.cells[1:], table.headings[1:], strict=True)
+            ):
+                raise Mistake("the row has more cells than headings. Is a comma a decimal mark?")
+            lines[(name,)] = row.line
+            entries[name] = 1  # a wrong row still defines its name
+            entries[name] = _entry(cells, table)
+    return entries, replace(table.place, lines=dict(lines))
+
+
+def _columns(table: Table, problems: Problems) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    place = table.place.at_line(table.rows[0].line)
+    for i, heading in enumerate(table.headings):
+        ours = _SPELLINGS.get("_".join(heading.casefold().split()))
+        if ours in columns:
+            problems.add(place, f"two columns give `{ours}`.")
+        elif ours:
+            columns[ours] = i
+        elif heading:
+            problems.add(
+                place, f"`{heading}` is not a known column.{suggestion(heading, _HEADINGS)}"
+            )
+    if "name" not in columns:
+        raise Mistake(f"{table.place} needs a column `name`.")
+    return columns
+
+
+def _entry(cells: dict[str, Cell], table: Table) -> dict[str, Any]:
+    text = {key: cell_text(cells.pop(key)) for key in _TEXT if key in cells}
+    if "source" in text:
+        text["about"] = f"{text.get('about', '')} ({text.pop('source')})".strip()
+    entry: dict[str, Any] = dict(text)
+    if "value" in cells:
+        value = cells.pop("value")
+        entry["value"] = to_number(value, table.mark) if is_numeric(value) else value
+    kind = cell_text(cells.pop("distribution", "")).casefold().replace("-", "").replace(" ", "")
+    if "choice" in cells and kind in ("", "choice"):
+        options = cell_text(cells.pop("choice")).replace("|", " ").replace(";", " ").split()
+        entry["choice"], kind = [to_number(x.rstrip(","), table.mark) for x in options], ""
+    numbers: dict[str, Any] = {key: to_number(cell, table.mark) for key, cell in cells.items()}
+    if "spread" in numbers and kind in ("", "spread", "uniform"):
+        entry["spread"], kind = numbers.pop("spread"), ""
+    if not kind and numbers:
+        kind = "triangular" if "mode" in numbers else "uniform"
+    if kind in _LISTS:
+        if set(numbers) != set(_LISTS[kind]):
+            raise Mistake(
+                f"{kind} takes {', '.join(_LISTS[kind])}, not {', '.join(numbers) or 'nothing'}."
+            )
+        entry[kind] = [numbers[key] for key in _LISTS[kind]]
+    elif kind not in ("", "fixed", "constant") or numbers:
+        if "ci95_low" in numbers and "ci95_high" in numbers:
+            numbers["ci95"] = [numbers.pop("ci95_low"), numbers.pop("ci95_high")]
+        entry[kind] = numbers
+    return entry

@@ -1,0 +1,16 @@
+"""Bounds on input, far above real use, so that a slip is refused instead of filling memory."""
+
+TEXT_BYTES = 10_000_000
+TABLE_BYTES = 200_000_000
+TABLE_CELLS = 20_000_000
+NESTING = 60
+STATES = 2_000
+ELEMENTS = 50_000
+TERMS = 500_000
+TERMS_WRITTEN_OUT = 10**9
+RECORDED_TIMES = 100_000
+STEPS = 10**8
+SWITCHES = 200_000
+GRID_POINTS = 10**7
+SAMPLES = 10**9
+RUNS = 10**10

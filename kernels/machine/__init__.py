@@ -1,0 +1,1 @@
+"""From an expression graph to machine code, with runs across vector lanes."""

@@ -1,0 +1,1 @@
+"""Text, tables and TOML, as people really save them."""

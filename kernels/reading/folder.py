@@ -1,0 +1,22 @@
+"""The tables that a file refers to."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from kernels.reading.tables import Table, read_table
+
+
+@dataclass
+class Folder:
+    """Finds files beside a document, and keeps each table so that workers need no copy of it."""
+
+    path: Path
+    tables: dict[str, Table] = field(default_factory=dict)
+
+    def locate(self, name: str) -> Path:
+        return self.path / Path(name.strip().replace("\\", "/")).expanduser()
+
+    def table(self, name: str) -> Table:
+        if name not in self.tables:
+            self.tables[name] = read_table(self.locate(name))
+        return self.tables[name]

@@ -1,0 +1,87 @@
+"""Numbers as people type them: in quotes, as fractions, with a decimal comma."""
+
+import math
+import re
+from numbers import Real
+from typing import Any, Literal
+
+from kernels.errors import Mistake
+
+DecimalMark = Literal[".", ","]
+
+TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-")
+    | dict.fromkeys("×·⋅∙∗", "*")
+    | dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
+    | dict.fromkeys("\u200b\u2060", "")
+    | {"÷": "/", "⁄": "/", "∕": "/", "≤": "<=", "≥": ">=", "≠": "!="}
+)
+
+_PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_NUMERIC = re.compile(r"[+-]?[0-9.,][0-9.,' ]*([eE][+-]?[0-9]+)?")
+
+
+def to_number(value: Any, mark: DecimalMark | None = ".") -> float:
+    """A finite number. `mark` is the decimal mark, or None where the file does not show it."""
+    if isinstance(value, bool) or not isinstance(value, str | Real):
+        raise Mistake(f"expected a number, not `{str(value)[:60]}`.")
+    try:
+        number = _from_text(value, mark) if isinstance(value, str) else float(value)
+    except (OverflowError, ZeroDivisionError):
+        number = math.inf
+    if not math.isfinite(number):
+        raise Mistake("it is not a finite number.")
+    return number
+
+
+def looks_numeric(text: str) -> bool:
+    """Whether the text is meant as a number, even one that `to_number` finds ambiguous."""
+    parts = _clean(text).removesuffix("%").split("/")
+    return len(parts) <= 2 and all(_NUMERIC.fullmatch(part.strip()) for part in parts)
+
+
+def decimal_mark_shown(text: str) -> DecimalMark | None:
+    """The decimal mark that this number proves its file to use, if any."""
+    if not looks_numeric(text):
+        return None
+    digits = _clean(text).split("/")[-1].strip(" %")
+    if "," in digits and "." in digits:
+        return "," if digits.rfind(",") > digits.rfind(".") else "."
+    marks: tuple[DecimalMark, ...] = (",", ".")
+    return next((m for m in marks if digits.count(m) == 1 and not _grouped(digits, m)), None)
+
+
+def _clean(text: str) -> str:
+    return text.translate(TYPOGRAPHY).strip()
+
+
+def _grouped(text: str, separator: str) -> bool:
+    return bool(re.fullmatch(rf"[+-]?[1-9][0-9]{{0,2}}({re.escape(separator)}[0-9]{{3}})+", text))
+
+
+def _from_text(written: str, mark: DecimalMark | None) -> float:
+    if mark == "." and _PLAIN.fullmatch(written):
+        return float(written)
+    text = _clean(written)
+    if not looks_numeric(text):
+        raise Mistake(f"expected a number, not `{written[:60]}`.")
+    if text.endswith("%"):
+        return float(f"{_from_text(text[:-1], mark) / 100:.15g}")
+    if "/" in text:
+        above, below = text.split("/")
+        return _from_text(above, mark) / _from_text(below, mark)
+    for separator in {",", "."} - {mark}:
+        if text.count(separator) == 1 and _grouped(text, separator):
+            raise Mistake(
+                f"`{text}` is ambiguous: `{separator}` may mark decimals or thousands. Write "
+                f"{text.replace(separator, '')}, or {text}0 if it marks decimals."
+            )
+    point = decimal_mark_shown(text) or mark or ("," if text.count(".") > 1 else ".")
+    whole, found, fraction = text.partition(point)
+    for separator in ",.' ":
+        if _grouped(whole, separator):
+            whole = whole.replace(separator, "")
+    plain = f"{whole}.{fraction}" if found else whole
+    if not _PLAIN.fullmatch(plain):
+        raise Mistake(f"expected a number, not `{written[:60]}`.")
+    return float(plain)

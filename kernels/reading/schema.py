@@ -1,0 +1,142 @@
+"""Checking a document's keys with pydantic, in our words and without stopping at one mistake."""
+
+import copy
+from collections.abc import Iterator
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from kernels.errors import Keys, Mistake, Place, Problems, suggestion
+from kernels.reading.numbers import to_number
+
+
+def _whole(value: Any) -> int:
+    if isinstance(value, int) and not isinstance(value, bool):
+        return value
+    number = to_number(value)
+    if not number.is_integer():
+        raise Mistake(f"expected a whole number, not {number:g}.")
+    return int(number)
+
+
+def listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+Number = Annotated[float, BeforeValidator(lambda value: to_number(value))]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Names = Annotated[list[str], BeforeValidator(listed)]
+
+
+class Section(BaseModel):
+    """A table whose keys are ours: any letter case will do, and no unknown key passes."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, defer_build=True, str_strip_whitespace=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fold_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        folded = {str(key).strip().casefold(): value for key, value in table.items()}
+        if len(folded) < len(table):
+            raise Mistake("a key is given twice, in different letter case.")
+        return folded
+
+    @classmethod
+    def key_names(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+
+S = TypeVar("S", bound=Section)
+
+
+def validate(schema: type[S], document: Any, place: Place, problems: Problems) -> S | None:
+    """As much of the document as is right, so that later checks can still run on it."""
+    first_pass = True
+    while True:
+        try:
+            return schema.model_validate(document)
+        except ValidationError as failure:
+            errors = failure.errors(include_url=False)
+        if first_pass:
+            document = copy.deepcopy(document)
+            for error in errors:
+                keys = _written_keys(document, error["loc"])
+                problems.add(
+                    Place(place.file, place.keys + keys, place.lines), _cause(schema, error)
+                )
+        first_pass = False
+        paths = {_written_keys(document, error["loc"]) for error in errors}
+        if () in paths or not any([_remove(document, path) for path in paths]):  # noqa: C419
+            return None
+
+
+def _written_keys(document: Any, location: Keys) -> Keys:
+    """The part of an error's location that is in the document, spelt as it is there."""
+    keys: list[str | int] = []
+    for key in location:
+        if isinstance(document, dict):
+            spellings = [k for k in document if str(k).strip().casefold() == key]
+            if key not in document and not spellings:
+                break
+            key = key if key in document else spellings[0]
+        elif not (isinstance(document, list) and isinstance(key, int)):
+            break
+        keys.append(key)
+        document = document[key]
+    return tuple(keys)
+
+
+def _remove(document: Any, path: Keys) -> bool:
+    """Remove the value at `path`, or the list that holds it."""
+    while path and isinstance(path[-1], int):
+        path = path[:-1]
+    try:
+        for key in path[:-1]:
+            document = document[key]
+        del document[path[-1]]
+    except LookupError:
+        return False
+    return True
+
+
+def _cause(schema: type[Section], error: ErrorDetails) -> str:
+    kind, location = error["type"], error["loc"]
+    if kind == "value_error":
+        return str(error["ctx"]["error"])
+    if kind == "missing":
+        return f"`{location[-1]}` is missing."
+    if kind == "extra_forbidden":
+        key = str(location[-1])
+        if len(location) > 1 and key in schema.key_names():
+            return misplaced(key)
+        known = _section_at(schema, location[:-1]).key_names()
+        return f"`{key}` is not a known key.{suggestion(key, known)}"
+    wanted = error["msg"].removeprefix("Input should be ")
+    if kind in ("dict_type", "model_type"):
+        wanted = "a table"
+    elif wanted == error["msg"]:
+        return f"{wanted[0].lower()}{wanted[1:]}."
+    return f"expected {wanted}, not `{str(error['input'])[:60]}`."
+
+
+def misplaced(key: str) -> str:
+    return f"`{key}` stands under a table. Move it to the top of the file, above every [table]."
+
+
+def _section_at(schema: type[Section], location: Keys) -> type[Section]:
+    for key in location:
+        if key in schema.model_fields:
+            schema = next(_sections_in(schema.model_fields[str(key)].annotation), schema)
+    return schema
+
+
+def _sections_in(annotation: Any) -> Iterator[type[Section]]:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _sections_in(argument)

@@ -1,0 +1,1 @@
+"""Steady states, their stability, and R0."""

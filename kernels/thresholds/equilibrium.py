@@ -1,0 +1,100 @@
+"""`equilibrium(x)`: where a run ends up if the rates stay as they are at the end."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from kernels.algebra.graph import (
+    ONE,
+    TIME,
+    ZERO,
+    Node,
+    Reads,
+    apply,
+    leaves,
+    number,
+    outermost,
+    substitute,
+    total,
+    where,
+)
+from kernels.arrays import Floats, Integers
+from kernels.integration.integrator import Integrator, Settings
+from kernels.language.lowering import TRIGONOMETRY
+from kernels.language.model import Model
+from kernels.machine.interpreter import Formula
+from kernels.thresholds.settling import Settler
+
+_PHASES = np.arange(1, 25) * 0.618033988749895 % 1
+
+
+class EquilibriumStatus(IntEnum):
+    FOUND = 0
+    NOT_APPROACHED = 1
+    PERIODIC_FORCING = 2
+
+
+@dataclass(frozen=True)
+class Equilibria:
+    values: Floats  # (node, run)
+    eigenvalue: Floats
+    status: Integers
+
+
+class Equilibrium:
+    def __init__(
+        self, model: Model, nodes: Sequence[Node], parameters: Sequence[Node], settings: Settings
+    ) -> None:
+        system = self.system = model.system
+        self.settings = replace(settings, times=(), step=None, verify=False)
+        at_end = {TIME: number(settings.end)}
+        rates = dict(zip(system.states, substitute(system.rates.values(), at_end), strict=True))
+        core = {x: rate for x, rate in rates.items() if x not in system.counters}
+        asked = set(leaves(nodes, "state")) & set(system.counters)
+        counters = {x: rates[x] for x in system.counters} if asked or not core else {}
+        self._kept = [system.states.index(x) for x in (*core, *counters)]
+        self._settler = Settler(core, parameters, counters, model.conserved)
+        self._values = Formula(substitute(nodes, at_end), parameters, [*core, *counters])
+        self._forcing = Formula([self._periodic_part(nodes)], parameters, system.states)
+        finals = [apply("final", x) for x in system.states]
+        self._to_end = (
+            Integrator(system, parameters, [], finals) if system.depends_on_time else None
+        )
+
+    def _periodic_part(self, nodes: Sequence[Node]) -> Node:
+        """Above 0 if the forcing goes on. An amplitude of 0, or a season that ended, is none."""
+        end, roots = self.settings.end, [*self.system.rates.values(), *nodes]
+        at_end = {TIME: number(end)}
+        waves = outermost(roots, _is_wave)
+        differences = []
+        for shift in _PHASES * max(end - self.settings.start, 1.0) if waves else []:
+            later = dict(zip(waves, substitute(waves, {TIME: number(end + shift)}), strict=True))
+            pairs = zip(substitute(roots, later | at_end), substitute(roots, at_end), strict=True)
+            differences += [a - b for a, b in pairs if a is not b]
+        for event in self.system.events:
+            if event.every:
+                going = ONE if event.until is None else event.until > end
+                changes = substitute([new - x for x, new in event.changes.items()], at_end)
+                differences += [going * change for change in changes]
+        return total(where(abs(difference), 1, ZERO) for difference in differences)
+
+    def evaluate(self, values: Floats, initial: Floats) -> Equilibria:
+        x = self._to_end.run(values, initial, self.settings).totals if self._to_end else initial
+        # Away from 0, where an infection that has died out would hide its forcing.
+        arbitrary = np.abs(x) + np.abs(x).max(axis=0) * np.linspace(0.1, 0.2, len(x))[:, None]
+        periodic = self._forcing(values, arbitrary)[0] > 0
+        start = np.where(periodic, np.nan, x[self._kept])
+        steady = self._settler.settle(values, start, self.settings, stability=True)
+        status = np.where(steady.found, EquilibriumStatus.FOUND, EquilibriumStatus.NOT_APPROACHED)
+        status[periodic] = EquilibriumStatus.PERIODIC_FORCING
+        found = np.where(steady.found, self._values(values, steady.state), np.nan)
+        return Equilibria(found, steady.eigenvalue, status.astype(np.int8))
+
+
+def _is_wave(node: Node) -> bool:
+    """A sine of time, or a sawtooth such as `t - 365*floor(t/365)`."""
+    if node.reads != Reads.TIME:
+        return False
+    return node.op in TRIGONOMETRY or (node.op == "sub" and bool(leaves([node.args[1]], "floor")))

@@ -1,0 +1,124 @@
+"""Newton's method for a steady state, with the totals that the equations conserve held fixed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.algebra.derivatives import gradients
+from kernels.algebra.graph import Node
+from kernels.arrays import Flags, Floats
+from kernels.machine.interpreter import Formula
+from kernels.thresholds.matrices import MatrixFormula
+from kernels.thresholds.spectra import leading_eigenvalue
+
+_MOST_ITERATIONS = 60  # at a double root each iteration only halves the distance
+_CONVERGED = 1e-11
+_NEUTRAL = 1e-10  # of the fastest rate: a smaller eigenvalue is 0
+
+
+@dataclass(frozen=True)
+class Root:
+    state: Floats  # NaN where Newton's method did not converge
+    scale: Floats  # the size against which each state is judged
+    contracted: Flags  # whether the linearisation held from the start to the root
+    eigenvalue: Floats
+
+
+class Newton:
+    def __init__(self, rates: Mapping[Node, Node], parameters: Sequence[Node]) -> None:
+        states = list(rates)
+        rows = gradients(rates.values(), states)
+        self.linear = not any(entry.varies for row in rows for entry in row.values())
+        self._rates = Formula(list(rates.values()), parameters, states)
+        self._jacobian = MatrixFormula(rows, states, parameters, states)
+
+    def conserved(self, values: Floats, x: Floats) -> Floats:
+        """For each run, the projector (run, state, state) onto the weights of conserved totals.
+
+        A total is conserved if its rate and that rate's gradient vanish at arbitrary states. It
+        is found for each run, since a parameter that is 0 can close an open population.
+        """
+        size, count = x.shape
+        typical = np.abs(x).max(axis=0) + (np.abs(x).max(axis=0) == 0)
+        factors = np.random.default_rng(0).uniform(0.2, 1, (2, size, 1))
+        columns = []
+        for factor in factors[: 1 if self.linear else 2]:
+            point = factor * np.where(x == 0, typical / size, x)
+            columns += [self._jacobian(values, point), self._rates(values, point)[:, None]]
+        tests = np.moveaxis(
+            np.nan_to_num(np.concatenate(columns, axis=1), posinf=0, neginf=0), -1, 0
+        )
+        tests[..., size :: size + 1] /= typical[:, None, None]
+        norms = np.abs(tests).max(axis=2, keepdims=True)
+        norms[norms == 0] = 1
+        projector = np.zeros((count, size, size))
+        tests /= norms
+        # A cheap screen: most runs conserve nothing, and then their Gram matrix is regular.
+        doubtful = np.flatnonzero(np.linalg.det(tests @ tests.transpose(0, 2, 1)) < 1e-6)
+        vectors, singular, _ = np.linalg.svd(tests[doubtful], full_matrices=False)
+        null = singular <= 1e-12 * np.maximum(singular[:, :1], 1)
+        weights = np.where(np.abs(vectors) > 1e-13, vectors, 0) / norms[doubtful]
+        # Null vectors come last. First in line, QR keeps their span.
+        basis = np.linalg.qr(weights[..., ::-1])[0] * null[:, None, ::-1]
+        projector[doubtful] = basis @ basis.transpose(0, 2, 1)
+        return np.where(np.abs(projector) > 1e-13, projector, 0)
+
+    def _restricted(self, values: Floats, x: Floats, projector: Floats) -> tuple[Floats, Floats]:
+        """The Jacobian within the totals, made strongly stable across them; and its fastest rate."""
+        jacobian = np.ascontiguousarray(np.moveaxis(self._jacobian(values, x), -1, 0))
+        fastest = np.abs(np.diagonal(jacobian, axis1=1, axis2=2)).max(axis=1)
+        fastest[fastest == 0] = 1
+        held = np.flatnonzero(projector.any(axis=(1, 2)))
+        across = projector[held]
+        within = np.eye(len(x)) - across
+        push = 2 * np.maximum(np.abs(jacobian[held]).sum(axis=2).max(axis=1), fastest[held])
+        jacobian[held] = within @ jacobian[held] @ within - push[:, None, None] * across
+        return jacobian, fastest
+
+    def eigenvalue(self, values: Floats, x: Floats, projector: Floats) -> Floats:
+        jacobian, fastest = self._restricted(values, x, projector)
+        leading = leading_eigenvalue(np.moveaxis(jacobian, 0, -1))
+        nothing_moves = np.trace(projector, axis1=1, axis2=2) > len(x) - 0.5
+        return np.where(nothing_moves | (np.abs(leading) <= _NEUTRAL * fastest), 0, leading)
+
+    def _correction(self, values: Floats, x: Floats, projector: Floats) -> Floats:
+        jacobian, fastest = self._restricted(values, x, projector)
+        # On a line of equilibria the Jacobian is singular; this picks the nearest point.
+        jacobian -= 1e-15 * fastest[:, None, None] * np.eye(len(x))
+        rates = np.ascontiguousarray(self._rates(values, x).T)[..., None]
+        rates -= projector @ rates
+        solvable = np.isfinite(np.linalg.slogdet(jacobian)[1])
+        correction = np.full(rates.shape, np.nan)
+        correction[solvable] = np.linalg.solve(jacobian[solvable], -rates[solvable])
+        return np.array(correction[..., 0].T)
+
+    def root(self, values: Floats, start: Floats, seen: Floats, projector: Floats) -> Root:
+        """The root near `start`. `seen` is the largest magnitude of each state so far."""
+        # A state within a total inherits the rounding of the others in it.
+        pooled = (np.abs(projector) @ np.ascontiguousarray(seen.T)[..., None])[..., 0].T
+        scale = np.maximum(seen, 1e-4 * pooled) + 1e-300
+        x, count = start.copy(), start.shape[1]
+        active, previous = np.arange(count), np.full(count, np.inf)
+        converged, contracted = np.zeros(count, bool), np.ones(count, bool)
+        for iteration in range(_MOST_ITERATIONS):
+            correction = self._correction(values[:, active], x[:, active], projector[active])
+            x[:, active] += correction
+            if iteration == 0:
+                scale = np.fmax(scale, np.abs(x))
+            length = (np.abs(correction) / scale[:, active]).max(axis=0)
+            done = length <= _CONVERGED
+            converged[active[done]] = True
+            if iteration == 1:
+                contracted[active] = done | (length <= 0.2 * previous)
+            going = ~done & (length < 0.9 * previous) & (self.linear | (length <= 0.5))
+            active, previous = active[going], length[going]
+            if not len(active):
+                break
+        x[np.abs(x) <= 2 * _CONVERGED * scale] = 0
+        x[:, ~converged] = np.nan
+        eigenvalue = np.full(count, np.nan)
+        eigenvalue[converged] = self.eigenvalue(
+            values[:, converged], x[:, converged], projector[converged]
+        )
+        return Root(x, scale, contracted, eigenvalue)

@@ -1,0 +1,144 @@
+"""R0 by the next-generation matrix (van den Driessche and Watmough, 2002), with its conditions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from kernels.algebra.derivatives import Gradient, at_zero, gradients
+from kernels.algebra.graph import TIME, ZERO, Node, leaves, number, substitute
+from kernels.arrays import Floats, Integers
+from kernels.integration.integrator import Settings
+from kernels.language.model import Model
+from kernels.machine.interpreter import Formula
+from kernels.thresholds.matrices import MatrixFormula, batches
+from kernels.thresholds.settling import Settler
+from kernels.thresholds.sources import Sources
+from kernels.thresholds.spectra import leading_eigenvalue, solve_m_matrix
+
+_ROUNDING = 1e-13  # of the fastest rate: an entry on the wrong side by less is 0
+
+
+class R0Status(IntEnum):
+    VALID = 0
+    NO_DISEASE_FREE_STATE = 1
+    F_NEGATIVE = 2
+    V_NOT_M_MATRIX = 3
+    NOT_DIFFERENTIABLE = 4
+
+
+@dataclass(frozen=True)
+class Threshold:
+    r0: Floats
+    growth_rate: Floats
+    status: Integers
+
+
+class Reproduction:
+    def __init__(self, model: Model, parameters: Sequence[Node], settings: Settings) -> None:
+        self.model, self.parameters, self.settings = model, parameters, settings
+        self.states, self.infected = model.system.states, list(model.infected)
+        at_start = {TIME: number(settings.start)}
+        self.rates = dict(
+            zip(self.states, substitute(model.system.rates.values(), at_start), strict=True)
+        )
+        terms = substitute(model.new_infections.values(), at_start)
+        self.new = dict(zip(model.new_infections, terms, strict=True))
+        self.f_rows = self._linearised([self.new.get(x, ZERO) for x in self.infected])
+        self.net_rows = self._linearised([self.rates[x] for x in self.infected])
+        self.entered = [i for i, row in enumerate(self.f_rows) if row] or [0]
+        arrivals = at_zero([self.rates[x] for x in self.infected], self.infected)
+        arrivals = [node for node in arrivals if node is not ZERO]
+        entries = [entry for row in (*self.f_rows, *self.net_rows) for entry in row.values()]
+        self.free_rates = self._upstream_of([*entries, *arrivals, *self.new.values()])
+        inputs = parameters, list(self.free_rates)
+        self._arrivals = Formula(arrivals, *inputs)
+        self._f = MatrixFormula([self.f_rows[i] for i in self.entered], self.infected, *inputs)
+        self._net = MatrixFormula(self.net_rows, self.infected, *inputs)
+        self.settler = Settler(self.free_rates, parameters, totals=self._totals())
+
+    def _linearised(self, nodes: Sequence[Node]) -> list[Gradient]:
+        rows = gradients(nodes, self.infected)
+        entries = iter(at_zero([entry for row in rows for entry in row.values()], self.infected))
+        dense = [{x: next(entries) for x in row} for row in rows]
+        return [{x: entry for x, entry in row.items() if entry is not ZERO} for row in dense]
+
+    def _upstream_of(self, nodes: Sequence[Node]) -> dict[Node, Node]:
+        """The disease-free rates of the uninfected states that the nodes depend on in any way."""
+        others = [x for x in self.states if x not in self.infected]
+        rates = dict(
+            zip(others, at_zero([self.rates[x] for x in others], self.infected), strict=True)
+        )
+        needed: set[Node] = set()
+        while more := set(leaves(nodes, "state")) & set(rates) - needed:
+            needed |= more
+            nodes = [rates[x] for x in more]
+        return {x: rate for x, rate in rates.items() if x in needed}
+
+    def _totals(self) -> list[dict[Node, float]]:
+        declared = self.model.conserved
+        return [{x: w for x, w in total.items() if x not in self.infected} for total in declared]
+
+    @cached_property
+    def sources(self) -> Sources:
+        return Sources(self.rates, self.infected, self.new)
+
+    @cached_property
+    def _starting_point(self) -> Formula:
+        given = self.model.disease_free
+        if given:  # a parameter that events change keeps its starting value
+            point = {x: given.get(x, x if x.value[0] == "$" else ZERO) for x in self.free_rates}
+        else:
+            point = self.sources.put_back()
+        return Formula([point[x] for x in self.free_rates], self.parameters, self.states)
+
+    def disease_free(self, values: Floats, initial: Floats) -> Floats:
+        """The states of `free_rates`, NaN where there is no disease-free equilibrium."""
+        x = self._starting_point(values, initial)
+        if not self.model.disease_free:
+            x = self.settler.settle(values, x, self.settings, stability=False).state
+        return x
+
+    def matrices(self, values: Floats, free: Floats) -> tuple[Floats, Floats, Floats]:
+        """The rows of F that are not zero, V, and F - V."""
+        f, net = self._f(values, free), self._net(values, free)
+        v = -net
+        v[self.entered] += f
+        return f, v, net
+
+    def evaluate(self, values: Floats, initial: Floats, growth: bool) -> Threshold:
+        count = values.shape[1]
+        result = Threshold(np.empty(count), np.full(count, np.nan), np.empty(count, np.int8))
+        for runs in batches(count, len(self.infected)):
+            given = values[:, runs]
+            free = self.disease_free(given, initial[:, runs])
+            exists = (free >= 0).all(axis=0) & (self._arrivals(given, free) == 0).all(axis=0)
+            f, v, net = self.matrices(given, free)
+            with np.errstate(all="ignore"):
+                r0, status = self._spectral_radius(f, v)
+            status[~exists] = R0Status.NO_DISEASE_FREE_STATE
+            result.status[runs] = status
+            result.r0[runs] = np.where(status == R0Status.VALID, r0, np.nan)
+            if growth:
+                result.growth_rate[runs] = np.where(exists, leading_eigenvalue(net), np.nan)
+        result.growth_rate[~np.isfinite(result.growth_rate)] = np.nan
+        return result
+
+    def _spectral_radius(self, f: Floats, v: Floats) -> tuple[Floats, Integers]:
+        size = len(v)
+        flat = v.reshape(size * size, -1)
+        rounding = _ROUNDING * (np.abs(flat[:: size + 1]).max(axis=0) + np.abs(f).max(axis=(0, 1)))
+        off_diagonal = np.flatnonzero(~np.eye(size, dtype=bool))
+        highest = flat[off_diagonal].max(axis=0, initial=0)
+        visits, regular = solve_m_matrix(v, np.eye(size)[self.entered])
+        # Only the states that new infections enter give K = F V^-1 a row.
+        k = np.zeros((len(f), *f.shape[::2]))
+        for j in range(size):
+            k += f[:, None, j] * visits[None, :, j]
+        status = np.zeros(len(regular), np.int8)
+        status[~regular | (highest > rounding)] = R0Status.V_NOT_M_MATRIX
+        status[f.min(axis=(0, 1)) < -rounding] = R0Status.F_NEGATIVE
+        status[~np.isfinite(rounding + highest + flat.min(axis=0))] = R0Status.NOT_DIFFERENTIABLE
+        return leading_eigenvalue(np.where(status == 0, np.maximum(k, 0), 1)), status

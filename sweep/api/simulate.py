@@ -1,0 +1,185 @@
+"""Running a model on the user's own parameter values."""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from kernels.arrays import Array, Floats
+from kernels.errors import Mistake, Place, Problems, suggestion
+from kernels.evaluation.evaluator import Evaluator
+from kernels.evaluation.settlement import Settlement
+from kernels.evaluation.step_check import StepCheck, runs_to_check
+from kernels.integration.integrator import Settings
+from kernels.integration.status import Status
+from kernels.language.catalogue import load_model
+from kernels.language.model import Model, Quantity
+from kernels.language.syntax import normal_name
+from kernels.reading.schema import validate
+from sweep.execution.threads import thread_scheduler
+from sweep.experiment import variables
+from sweep.experiment.times import Time
+
+_CHUNK_RUNS, _CHUNK_VALUES = 8192, 2**22
+
+
+def simulate(
+    model: Model | str | Path,
+    parameters: Mapping[str, ArrayLike] | None = None,
+    times: ArrayLike | None = None,
+    record: Sequence[str] | None = None,
+    start: float = 0,
+    step: float | None = None,
+    tolerance: float = 1e-6,
+    workers: int | None = None,
+) -> xr.Dataset:
+    """Run a model once for each sample, and return a Dataset over (sample, time).
+
+    Each parameter is one number, or one for each sample; others keep the model's value or tie. A
+    stratified one has its strata as further axes. By default all states and outputs are recorded.
+    """
+    model = model if isinstance(model, Model) else load_model(model)
+    problems, place = Problems(), Place("simulate")
+    given = _given(model, {} if parameters is None else parameters, place / "parameters", problems)
+    quantities = _recorded(model, record, place / "record", problems)
+    settings = Settings(tolerance=tolerance)
+    if times is not None:
+        table = {
+            "start": start,
+            "at": np.ravel(times).tolist(),
+            "step": step,
+            "tolerance": tolerance,
+        }
+        time = validate(Time, table, place, problems)
+        settings = time.settings() if time else settings
+    elif model.system.rates and any(map(variables.has_time, quantities)):
+        problems.add(place / "times", "give the times at which to record.")
+    names = [*(quantity.name for quantity in quantities), *model.strata]
+    for name in set(names) & {"sample", "time", *variables.DIAGNOSTICS}:
+        problems.add(place / "record", f"`{name}` is a name that the results need. Rename it.")
+    problems.raise_any()
+
+    simulation = _prepared(model, tuple(given), tuple(quantities), settings)
+    values = np.array(np.broadcast_arrays(*given.values()), float) if given else np.empty((0, 1))
+    dataset = simulation.run(values, workers)
+    if failed := int((dataset["status"] >= Status.INACCURATE).sum()):
+        warnings.warn(f"{failed} of {values.shape[1]} runs failed; see `status`.", stacklevel=2)
+    if step is not None and values.shape[1]:
+        checked = simulation.settlement(values[:, runs_to_check(values)])
+        if warning := simulation.step_check(checked):
+            warnings.warn(warning, stacklevel=2)
+    if times is not None and "time" in dataset.dims and list(settings.times) != table["at"]:
+        return dataset.sel(time=table["at"])
+    return dataset
+
+
+def _recorded(
+    model: Model, names: Sequence[str] | None, place: Place, problems: Problems
+) -> list[Quantity]:
+    if names is None:
+        found = [model.quantities[name] for name in model.names("state")]
+        return variables.with_eigenvalue(model, found + variables.declared_outputs(model))
+    found = []
+    for name in [names] if isinstance(names, str) else names:
+        with problems.at(place):
+            found.append(variables.find_quantity(model, name))
+    return variables.with_eigenvalue(model, found)
+
+
+def _given(
+    model: Model, parameters: Mapping[str, ArrayLike], place: Place, problems: Problems
+) -> dict[str, Floats]:
+    """For each single element that is given, its one value or its value in each sample."""
+    given: dict[str, Floats] = {}
+    for key, value in parameters.items():
+        with problems.at(place / str(key)):
+            name = normal_name(str(key)).replace(", ", ",").replace(",", ", ")
+            if name not in model.parameters and name not in model.names("parameter"):
+                hint = suggestion(name, model.names("parameter"))
+                raise Mistake(f"`{name}` is not a parameter.{hint}")
+            whole = model.quantities.get(name)
+            labels, strata = (whole.labels, whole.shape) if whole else ((name,), ())
+            columns = _columns(value, tuple(len(model.strata[stratum]) for stratum in strata))
+            given |= dict(zip(labels, columns, strict=True))
+    if len(lengths := {len(column) for column in given.values()} - {1}) > 1:
+        problems.add(place, f"the arrays differ in length: {sorted(lengths)}.")
+    return given
+
+
+def _columns(value: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    try:
+        array = np.asarray(value, float)
+    except (TypeError, ValueError):
+        raise Mistake("expected a number or an array of numbers.") from None
+    if not array.ndim:
+        array = np.broadcast_to(array, shape)
+    if shape not in (array.shape, array.shape[1:]):
+        wanted = f"the shape {shape}, or that for each sample" if shape else "one value a sample"
+        raise Mistake(f"expected {wanted}, not the shape {array.shape}.")
+    return array.reshape(-1, math.prod(shape)).T
+
+
+@dataclass(frozen=True)
+class _Simulation:
+    model: Model
+    quantities: Sequence[Quantity]
+    settlement: Settlement
+    evaluator: Evaluator
+    step_check: StepCheck
+
+    def run(self, values: Floats, workers: int | None) -> xr.Dataset:
+        model, count, times = self.model, values.shape[1], self.evaluator.settings.times
+        own = {q.name: variables.own_coordinates(model, q, times) for q in self.quantities}
+        arrays: dict[str, Array] = {
+            name: np.empty((*map(len, coordinates.values()), count))
+            for name, coordinates in own.items()
+        }
+        per_run = sum(math.prod(array.shape[:-1]) for array in arrays.values())
+        length = max(32, min(_CHUNK_RUNS, _CHUNK_VALUES // max(per_run, 1)))
+        attrs = {quantity.name: variables.attributes(quantity) for quantity in self.quantities}
+        for name in variables.diagnostics_of(model, self.quantities):
+            arrays[name] = np.empty(count, variables.DIAGNOSTICS[name].dtype)
+            attrs[name] = variables.DIAGNOSTICS[name].attrs
+
+        def fill(first: int) -> None:
+            (runs,) = self.settlement(values[:, first : first + length])
+            results = self.evaluator(runs)
+            for name, array in arrays.items():
+                array[..., first : first + length] = (
+                    variables.gather(model, model.quantities[name], results.values)
+                    if name in own
+                    else variables.diagnostic_values(name, results.diagnostics, len(runs))
+                )
+
+        graph: dict[Any, Any] = {
+            ("runs", first): (fill, first) for first in range(0, count, length)
+        }
+        with thread_scheduler(workers) as get:
+            get(graph, list(graph))
+        data = {
+            name: (("sample", *own.get(name, ())), np.moveaxis(array, -1, 0), attrs[name])
+            for name, array in arrays.items()
+        }
+        coordinates = {name: labels for found in own.values() for name, labels in found.items()}
+        return xr.Dataset(data, coordinates)
+
+
+@lru_cache(maxsize=16)
+def _prepared(
+    model: Model, given: tuple[str, ...], quantities: tuple[Quantity, ...], settings: Settings
+) -> _Simulation:
+    nodes = variables.nodes_of(quantities)
+    return _Simulation(
+        model,
+        quantities,
+        Settlement(model, given, settings),
+        Evaluator(model, nodes, settings),
+        StepCheck(model, nodes, settings),
+    )

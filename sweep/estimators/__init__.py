@@ -1,0 +1,1 @@
+"""Statistics as pure functions of arrays. docs/methods.md gives the formulas."""

@@ -1,0 +1,1 @@
+"""Running what is left to do: on threads, a Dask cluster or a batch system."""

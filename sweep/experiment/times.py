@@ -1,0 +1,61 @@
+"""The `[time]` table."""
+
+import math
+from decimal import Decimal
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from kernels import limits
+from kernels.errors import Mistake
+from kernels.integration.integrator import Settings
+from kernels.reading.schema import Number, Section, listed
+
+_DEFAULT_INTERVALS = 50
+
+
+def decimal_steps(first: float, step: Decimal, count: int) -> list[float]:
+    """Equally spaced numbers as a person would write them: 0.3, not 0.30000000000000004."""
+    return [float(Decimal(repr(first)) + i * step) for i in range(count)]
+
+
+class Time(Section):
+    start: Number = 0
+    end: Number | None = None
+    every: Annotated[Number, Field(gt=0)] | None = None
+    at: Annotated[list[Number], BeforeValidator(listed), Field(min_length=1)] | None = None
+    tolerance: Annotated[Number, Field(ge=1e-13, le=0.1)] = 1e-6
+    step: Annotated[Number, Field(gt=0)] | None = None
+
+    @property
+    def last(self) -> float:
+        return max(self.at or [self.start]) if self.end is None else self.end
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        span = self.last - self.start
+        if self.end is None and not self.at:
+            raise Mistake("`end` is missing.")
+        if self.at and self.every:
+            raise Mistake("give `every` or `at`, not both.")
+        if self.at and not self.start <= min(self.at) <= max(self.at) <= self.last:
+            raise Mistake(f"the times must lie between the start, {self.start:g}, and the end.")
+        if not (self.at or span > 0) or not math.isfinite(span):
+            raise Mistake("`end` must be after `start`.")
+        if (span / self.every if self.every else len(self.at or ())) > limits.RECORDED_TIMES:
+            raise Mistake(f"it records more than the limit of {limits.RECORDED_TIMES:,} times.")
+        if self.step and span / self.step > limits.STEPS:
+            raise Mistake(f"`step` gives more than the limit of {limits.STEPS:,} steps a run.")
+        return self
+
+    def settings(self) -> Settings:
+        times = self.at or self._regular()
+        return Settings(self.start, self.last, tuple(sorted(set(times))), self.tolerance, self.step)
+
+    def _regular(self) -> list[float]:
+        span = Decimal(repr(self.last)) - Decimal(repr(self.start))
+        every = Decimal(repr(self.every)) if self.every else span / _DEFAULT_INTERVALS
+        # `every = "1/12"` is a hair short, and must still meet the whole years and the end.
+        count = math.ceil(span / every * (1 - Decimal("1e-12")))
+        inner = decimal_steps(self.start, every, count)[1:]
+        return [self.start, *(float(f"{time:.14g}") for time in inner), self.last]

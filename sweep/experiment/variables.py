@@ -1,0 +1,119 @@
+"""What is recorded: quantities as labelled variables, and the diagnostics beside them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from kernels.algebra.graph import EQUILIBRIA, THRESHOLDS, Node, walk
+from kernels.arrays import Floats
+from kernels.errors import Mistake, suggestion
+from kernels.integration.status import Status
+from kernels.language.model import Model, Quantity
+from kernels.language.syntax import normal_name
+from kernels.thresholds.equilibrium import EquilibriumStatus
+from kernels.thresholds.reproduction import R0Status
+
+NOT_RUN = -1
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    about: str
+    flags: type[IntEnum] | None = None
+
+    @property
+    def dtype(self) -> str:
+        return "int8" if self.flags else "float64"
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        if not self.flags:
+            return {"long_name": self.about}
+        meanings = " ".join(flag.name.lower() for flag in self.flags)
+        values = [flag.value for flag in self.flags]
+        return {"long_name": self.about, "flag_values": values, "flag_meanings": meanings}
+
+
+DIAGNOSTICS = {
+    "status": Diagnostic("what became of the run", Status),
+    "step": Diagnostic("the run's longest RK4 step"),
+    "error_estimate": Diagnostic("the run's estimated error, as the tolerance measures it"),
+    "R0_status": Diagnostic("which condition for R0 fails", R0Status),
+    "equilibrium_status": Diagnostic("why there is no equilibrium", EquilibriumStatus),
+}
+
+
+def find_quantity(model: Model, name: str) -> Quantity:
+    found = model.quantities.get(normal_name(name))
+    if found is None:
+        hint = suggestion(name, [*model.names("output"), *model.names("state")])
+        if name in THRESHOLDS:
+            hint = " It is derived once the model has `infected` and [new_infections]."
+        raise Mistake(f"`{name}` is not a state or an output.{hint}")
+    return found
+
+
+def declared_outputs(model: Model) -> list[Quantity]:
+    outputs = (model.quantities[name] for name in model.names("output"))
+    return [output for output in outputs if output.nodes[0].op != "equilibrium_eigenvalue"]
+
+
+def with_eigenvalue(model: Model, quantities: Sequence[Quantity]) -> list[Quantity]:
+    """An equilibrium brings its leading eigenvalue along."""
+    found = {quantity.name: quantity for quantity in quantities}
+    if _operations(nodes_of(quantities)) & set(EQUILIBRIA) and model.system.rates:
+        found.setdefault("equilibrium_eigenvalue", model.quantities["equilibrium_eigenvalue"])
+    return list(found.values())
+
+
+def nodes_of(quantities: Sequence[Quantity]) -> list[Node]:
+    return [node for quantity in quantities for node in quantity.nodes]
+
+
+def _operations(nodes: Sequence[Node]) -> set[str]:
+    return {node.op for node in walk(nodes, lambda node: node.op == "solve")}
+
+
+def diagnostics_of(model: Model, quantities: Sequence[Quantity]) -> list[str]:
+    """The names of the diagnostics that go with these quantities."""
+    operations = _operations([*nodes_of(quantities), *model.initial.values()])
+    names = ["status", *(["step", "error_estimate"] if model.system.rates else [])]
+    names += ["R0_status"] if operations & set(THRESHOLDS) else []
+    return names + (["equilibrium_status"] if operations & set(EQUILIBRIA) else [])
+
+
+def diagnostic_values(name: str, found: Mapping[str, Any], count: int) -> Any:
+    missing = 0 if DIAGNOSTICS[name].flags else np.nan
+    return found[name] if name in found else np.full(count, missing, DIAGNOSTICS[name].dtype)
+
+
+def has_time(quantity: Quantity) -> bool:
+    return any(node.varies for node in quantity.nodes)
+
+
+def own_coordinates(
+    model: Model, quantity: Quantity, times: Sequence[float]
+) -> dict[str, list[Any]]:
+    """A quantity's own dimensions: its strata, of which a repeated one is numbered, and time."""
+    found: dict[str, list[Any]] = {}
+    for axis, stratum in enumerate(quantity.shape):
+        repeat = quantity.shape[: axis + 1].count(stratum)
+        found[stratum if repeat == 1 else f"{stratum}_{repeat}"] = list(model.strata[stratum])
+    return found | ({"time": list(times)} if has_time(quantity) else {})
+
+
+def gather(model: Model, quantity: Quantity, values: Mapping[Node, Floats]) -> Floats:
+    """The quantity as one array (strata..., time, run)."""
+    if not quantity.shape:
+        return values[quantity.nodes[0]]
+    stacked = np.stack(np.broadcast_arrays(*(values[node] for node in quantity.nodes)))
+    return stacked.reshape(*(len(model.strata[s]) for s in quantity.shape), *stacked.shape[1:])
+
+
+def attributes(quantity: Quantity) -> dict[str, Any]:
+    described = {"long_name": quantity.about, "unit": quantity.unit, "note": quantity.note}
+    # Not CF's `units`: xarray would decode "days" into a time span.
+    return {key: text for key, text in described.items() if text}

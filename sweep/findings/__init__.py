@@ -1,0 +1,1 @@
+"""What the results say, and what limits them, in plain sentences."""

@@ -1,0 +1,1 @@
+"""Distributions, and points in the unit cube."""
