@@ -8,7 +8,7 @@ from typing import Any
 
 Keys = tuple[str | int, ...]
 
-_MOST_SHOWN = 50
+_MOST_PROBLEMS = 100
 
 
 @dataclass(frozen=True)
@@ -57,9 +57,9 @@ class InputError(ValueError):
         self.problems = problems
 
     def __str__(self) -> str:
-        lines = [str(problem) for problem in self.problems[:_MOST_SHOWN]]
-        if len(self.problems) > _MOST_SHOWN:
-            lines.append(f"... and {len(self.problems) - _MOST_SHOWN} more")
+        lines = [str(problem) for problem in self.problems[:_MOST_PROBLEMS]]
+        if len(self.problems) > _MOST_PROBLEMS:
+            lines.append("... and more.")
         return "\n".join(lines)
 
 
@@ -68,7 +68,7 @@ def refusal(place: Place, cause: str) -> InputError:
 
 
 class Problems:
-    """Gathers mistakes, so that one message can list them all."""
+    """Gathers mistakes, so that one message can list them all. Past a hundred it raises them."""
 
     def __init__(self) -> None:
         self._found: dict[Problem, None] = {}
@@ -78,6 +78,11 @@ class Problems:
 
     def add(self, place: Place, cause: str) -> None:
         self._found[Problem(place, cause)] = None
+        if len(self._found) > _MOST_PROBLEMS:
+            raise self.error()
+
+    def concern(self, place: Place) -> bool:
+        return any(problem.place == place for problem in self._found)
 
     @contextmanager
     def at(self, place: Place) -> Iterator[None]:
@@ -87,7 +92,8 @@ class Problems:
         except Mistake as mistake:
             self.add(place, str(mistake))
         except InputError as error:
-            self._found.update(dict.fromkeys(error.problems))
+            for problem in error.problems:
+                self.add(problem.place, problem.cause)
 
     def error(self) -> InputError:
         return InputError(*sorted(self._found, key=lambda p: (p.place.file, p.place.line or 0)))

@@ -1,7 +1,7 @@
 """Derivatives, by the chain rule along the graph.
 
-SymPy writes shared subexpressions out, which costs far more on stratified models (see
-benchmarks/derivatives.py), and would have to be imported by every run. The tests use it as the judge.
+SymPy would write shared subexpressions out, and every run would have to import it. The tests use it
+as the judge.
 """
 
 import math

@@ -37,6 +37,7 @@ def _compare(test: Callable[[float, float], bool]) -> Callable[[float, float], f
     return lambda a, b: math.nan if math.isnan(a) or math.isnan(b) else float(test(a, b))
 
 
+_FUNCTIONS = ("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan", "tanh", "floor")
 _FOLD: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "sub": np.subtract,
@@ -49,9 +50,7 @@ _FOLD: dict[str, Callable[..., Any]] = {
     "lt": _compare(float.__lt__),
     "le": _compare(float.__le__),
     "eq": _compare(float.__eq__),
-} | {
-    name: getattr(np, name)
-    for name in ("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan", "tanh", "floor")
+    **{name: getattr(np, name) for name in _FUNCTIONS},
 }
 
 

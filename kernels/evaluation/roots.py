@@ -4,72 +4,79 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kernels.arrays import Floats, Integers
+from kernels.arrays import Flags, Floats, Integers
 
 Residual = Callable[[Floats, Integers], Floats]  # of trial values, for the runs with these indices
 
-_SCAN = 16
+_CELLS = 16
 _BISECTIONS = 40
+_NEARBY = 1e-2  # relative to a root: where its residual must be far from as small as at the root
 
 
 def find_roots(residual: Residual, low: Floats, high: Floats) -> Floats:
-    """NaN where the residual has no zero: also where it only jumps across 0, or has a pole."""
-    from scipy.optimize.elementwise import find_root
+    """NaN where the residual has no zero: also where it only jumps across 0, or has a pole.
 
-    low, high, at_low, at_high = _brackets(residual, low, high)
-    roots = np.where(at_low == 0, low, np.where(at_high == 0, high, np.nan))
-    runs = np.flatnonzero(np.sign(at_low) * np.sign(at_high) < 0)
+    Where the ends bracket none, the interval is cut into cells, which are tried from the left.
+    """
+    runs, ends = np.arange(len(low)), np.array([low, high])
+    at_ends = np.array([residual(end, runs) for end in ends])
+    roots = _between(residual, runs, ends, at_ends)
+    runs = np.flatnonzero(np.isnan(roots) & (low < high))
     if len(runs):
-        # Runs are scaled to their own bracket, so that one tolerance serves all.
-        def scaled(x: Floats, run: Floats) -> Floats:
-            index = run.astype(int)
-            return residual(x * unit[index], index)
-
-        unit = np.exp2(np.ceil(np.log2(np.maximum(np.abs(low), np.abs(high)) + 1e-300)))
-        found = find_root(
-            scaled,
-            (low[runs] / unit[runs], high[runs] / unit[runs]),
-            args=(runs.astype(float),),
-            tolerances={"xrtol": 1e-12, "xatol": 1e-18},
-            maxiter=200,
-        )
-        size = np.maximum(np.abs(at_low), np.abs(at_high))[runs]
-        real = found.success & (np.abs(found.f_x) <= 1e-4 * size)
-        roots[runs] = np.where(real, found.x * unit[runs], np.nan)
+        grid = low[runs] + (high - low)[runs] * np.linspace(0, 1, _CELLS + 1)[:, None]
+        inner = (residual(x, runs) for x in grid[1:-1])
+        values = np.array([at_ends[0, runs], *inner, at_ends[1, runs]])
+        for cell in range(_CELLS):
+            sides, left = slice(cell, cell + 2), np.isnan(roots[runs])
+            ends, at_ends = grid[sides, left], values[sides, left]
+            _leave_the_undefined(residual, runs[left], ends, at_ends)
+            roots[runs[left]] = _between(residual, runs[left], ends, at_ends)
     return roots
 
 
-def _brackets(
-    residual: Residual, low: Floats, high: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Ends with residuals of opposite sign, where the given ones or a scan between them has any."""
-    everyone = np.arange(len(low))
-    ends = np.array([low, high, residual(low, everyone), residual(high, everyone)])
-    runs = np.flatnonzero(~_straddles(ends[2], ends[3]) & (low < high))
-    if len(runs):
-        grid = low[runs] + (high - low)[runs] * np.linspace(0, 1, _SCAN + 1)[:, None]
-        values = np.array([ends[2, runs], *(residual(x, runs) for x in grid[1:-1]), ends[3, runs]])
-        crossing = _straddles(values[:-1], values[1:])
-        edge = np.isnan(values[:-1]) != np.isnan(values[1:])
-        first = np.where(crossing.any(axis=0), crossing.argmax(axis=0), edge.argmax(axis=0))
-        column = np.arange(len(runs))
-        ends[:, runs] = [part[first + side, column] for part in (grid, values) for side in (0, 1)]
-        _search_edges(residual, ends, runs)
-    return ends[0], ends[1], ends[2], ends[3]
-
-
-def _straddles(a: Floats, b: Floats) -> np.ndarray:
-    return np.less_equal(np.sign(a) * np.sign(b), 0)
-
-
-def _search_edges(residual: Residual, ends: Floats, runs: Integers) -> None:
-    """Bisect towards where the residual turns NaN, as R0 does once it is invalid."""
+def _leave_the_undefined(residual: Residual, runs: Integers, ends: Floats, at_ends: Floats) -> None:
+    """Bisect towards where the residual turns NaN, as R0 does, in case it changes sign before."""
     for _ in range(_BISECTIONS):
-        runs = runs[np.isnan(ends[2, runs]) != np.isnan(ends[3, runs])]
-        if not len(runs):
+        which = np.flatnonzero(np.isnan(at_ends).sum(axis=0) == 1)
+        if not len(which):
             return
-        known = np.isnan(ends[2, runs]).astype(int)
-        middle = (ends[0, runs] + ends[1, runs]) / 2
-        value = residual(middle, runs)
-        side = np.where(np.sign(value) == np.sign(ends[2 + known, runs]), known, 1 - known)
-        ends[side, runs], ends[2 + side, runs] = middle, value
+        known = np.isnan(at_ends[0, which]).astype(int)
+        middle = ends[:, which].mean(axis=0)
+        value = residual(middle, runs[which])
+        side = np.where(np.sign(value) == np.sign(at_ends[known, which]), known, 1 - known)
+        ends[side, which], at_ends[side, which] = middle, value
+
+
+def _between(residual: Residual, runs: Integers, ends: Floats, at_ends: Floats) -> Floats:
+    """The root at an end, or between ends whose residuals differ in sign."""
+    from scipy.optimize.elementwise import find_root
+
+    roots = np.where(at_ends[0] == 0, ends[0], np.where(at_ends[1] == 0, ends[1], np.nan))
+    which = np.flatnonzero(np.sign(at_ends).prod(axis=0) < 0)
+    if not len(which):
+        return roots
+    runs, ends = runs[which], ends[:, which]
+    # Each run is scaled to its own bracket, exactly, so that one tolerance serves all.
+    unit = np.ldexp(1.0, np.frexp(np.abs(ends).max(axis=0))[1])
+    found = find_root(
+        lambda x, unit, run: np.clip(residual(x * unit, run.astype(int)), -1e150, 1e150),
+        tuple(ends / unit),
+        args=(unit, runs.astype(float)),
+        tolerances={"xrtol": 1e-12, "xatol": 1e-18},
+        maxiter=200,
+    )
+    x, miss = found.x * unit, np.abs(found.f_x)
+    real = found.success & (miss <= 1e-9 * np.abs(at_ends[:, which]).min(axis=0))
+    if (doubtful := found.success & ~real).any():
+        real[doubtful] = _is_zero(
+            residual, runs[doubtful], x[doubtful], miss[doubtful], ends[:, doubtful]
+        )
+    roots[which] = np.where(real, x, np.nan)
+    return roots
+
+
+def _is_zero(residual: Residual, runs: Integers, x: Floats, miss: Floats, ends: Floats) -> Flags:
+    """Whether a residual that stays `miss` from 0 only jitters, as it does where a step changes."""
+    offset = _NEARBY * np.abs(x) + 1e-12 * (ends[1] - ends[0])
+    nearby = [np.abs(residual(np.clip(x + side * offset, *ends), runs)) for side in (-1, 1)]
+    return np.less_equal(miss, _NEARBY * np.fmax(*nearby))

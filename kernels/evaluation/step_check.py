@@ -20,6 +20,8 @@ _EXTREMES = 64
 def runs_to_check(values: Floats) -> Integers:
     """Runs spread over a design, and those at which a parameter is lowest or highest."""
     count = values.shape[1]
+    if not count:
+        return np.arange(0)
     spread = np.linspace(0, count - 1, min(count, _SPREAD)).astype(int)
     extremes = np.unique([values.argmin(axis=1), values.argmax(axis=1)])[:_EXTREMES]
     return np.union1d(spread, extremes.astype(int))

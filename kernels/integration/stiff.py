@@ -11,40 +11,67 @@ from kernels.arrays import Floats
 from kernels.integration.passes import Pass, Stops, distance, run_pass
 from kernels.integration.program import LOWEST, Program
 from kernels.integration.rows import Row
+from kernels.integration.status import Status
 from kernels.machine.interpreter import run_tape
 from kernels.machine.tape import LANES, scratch
 
 _MOST_STEPS = 60_000
+_STEPS_PER_RESTART = 20  # what making a new solver costs
 _TIGHTEST = 3e-14
+_TROUGH = 1e-290
 _KERNEL = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
 _LSODA_LOCK = threading.Lock()  # before SciPy 1.17 it keeps its state in globals
 
 
 def solve_stiff(
     program: Program, inputs: Floats, stops: Stops, longest_step: float, tolerance: float
-) -> tuple[Pass, float, bool]:
-    """The run, its estimated error, and whether the solver gave up for lack of steps."""
-    previous, error = None, np.inf
+) -> tuple[Pass, float, Status]:
+    """The run, its estimated error and its status.
+
+    An infection can come back from any depth, so states are first held to a relative error however
+    small they get. That fails where a state sinks into rounding noise; then they get a floor.
+    """
     with _LSODA_LOCK, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", module="scipy.integrate")  # a failure becomes a status
+        previous, error, troughs = None, np.inf, True
         for level, tightening in enumerate((1e-2, 1e-3, 1e-5, 1e-7)):
             rtol = max(tolerance * tightening, _TIGHTEST * (8 >> level))
-            solver = _Solver(program, stops, longest_step, rtol, rtol * 1e-4 ** (level + 1))
+            floor = rtol * 1e-4 ** (level + 1)
+            solver = _Solver(program, stops, longest_step, rtol, floor, troughs)
             result = solver.run(inputs)
+            if not result.finite[0] and solver.went_below_floor:
+                troughs = False
+                solver = _Solver(program, stops, longest_step, rtol, floor, troughs)
+                result = solver.run(inputs)
             if not result.finite[0]:
-                return result, np.inf, solver.steps > _MOST_STEPS
+                gave_up = solver.steps > _MOST_STEPS
+                return result, np.inf, Status.INACCURATE if gave_up else Status.NOT_FINITE
             if previous:
                 error = float(distance(program, stops, previous, result)[0])
             if error <= tolerance:
-                break
+                return result, error, Status.STIFF_SOLVER
             previous = result
-    return result, error, False
+    return result, error, Status.INACCURATE
 
 
 class _Solver:
-    def __init__(self, program: Program, stops: Stops, longest: float, rtol: float, floor: float):
+    """`floor` is the absolute tolerance, as a share of the smallest state that is not 0.
+
+    With `troughs` it holds only for the states that start at 0, which have no scale of their own.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        stops: Stops,
+        longest: float,
+        rtol: float,
+        floor: float,
+        troughs: bool,
+    ) -> None:
         self.program, self.stops = program, stops
-        self.longest, self.rtol, self.floor = longest, rtol, floor
+        self.longest, self.rtol, self.floor, self.troughs = longest, rtol, floor, troughs
+        self.spared: Floats = np.empty(0)  # the absolute tolerance that each state went without
         self.w = program.scratch()
         self.own = scratch(program.smooth_tape.rows)
         self.state_rows = np.array([program.rows[x] for x in program.rates])
@@ -62,6 +89,11 @@ class _Solver:
             raise self.failure
         return result
 
+    @property
+    def went_below_floor(self) -> bool:
+        """Whether the floor would have mattered where the solver stopped."""
+        return bool(self.lsoda and (self.rtol * np.abs(self.lsoda.y) < self.spared).any())
+
     def _guarded(self, w: int, count: int) -> None:
         try:
             if self.failure or not self._advance():
@@ -75,25 +107,31 @@ class _Solver:
         run_tape(self.program.smooth_tape, self.own)
         return self.own[self.program.output_row :]
 
-    def _advance(self) -> bool:
-        """Go to the target, with the solver that got here unless a switch changed something."""
+    def _restart(self, now: float, y: Floats) -> None:
         from scipy.integrate import LSODA
 
+        self.own[: self.program.output_row] = self.w[: self.program.output_row]
+        floor = self.floor * np.abs(y[y != 0]).min(initial=1.0).clip(min=1e-30)
+        self.spared = np.where(self.troughs & (y != 0), floor, 0)
+        self.steps += _STEPS_PER_RESTART
+        self.lsoda = LSODA(
+            lambda t, x: self._smooth(t, x)[: len(x), 0].copy(),
+            now,
+            y,
+            self.stops.times[-1],
+            rtol=self.rtol,
+            atol=np.where(self.spared, _TROUGH, floor),
+            max_step=self.longest,
+        )
+
+    def _advance(self) -> bool:
+        """Go to the target, with the solver that got here unless a switch changed something."""
         now, target = self.w[Row.REACHED, 0], self.w[Row.TARGET, 0]
         y, watched = self.w[self.state_rows, 0], [*self.state_rows, *self.program.constant_rows]
         if not np.isfinite(y).all():
             return False
         if not np.array_equal(self.left_as, self.w[watched, 0], equal_nan=True):
-            self.own[: self.program.output_row] = self.w[: self.program.output_row]
-            self.lsoda = LSODA(
-                lambda t, x: self._smooth(t, x)[: len(x), 0].copy(),
-                now,
-                y,
-                self.stops.times[-1],
-                rtol=self.rtol,
-                atol=self.floor * np.abs(y[y != 0]).min(initial=1.0).clip(min=1e-30),
-                max_step=self.longest,
-            )
+            self._restart(now, y)
         pieces = [] if self.lsoda.t_old is None else [self.lsoda.dense_output()]
         while self.lsoda.t < target:
             before = self.lsoda.t

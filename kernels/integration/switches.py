@@ -55,7 +55,8 @@ def find_switches(roots: Sequence[Node]) -> Switches:
     upcoming, searched = [], []
     for node, level, slope in zip(jumps, levels, along(levels, {TIME: ONE}), strict=True):
         if TIME in walk([slope], _is_frozen):
-            searched.append(node)
+            # A window too short for the search to hit has a turning point of the level in it.
+            searched += [node, where(slope, 1, 0)]
         elif slope is not ZERO:
             time = TIME + (_next_threshold(node, level, slope) - level) / slope
             upcoming.append(where(time - TIME + _RESOLUTION * 0.5, time, INFINITY))

@@ -1,7 +1,6 @@
 """From the tables of a model file, and of an experiment over it, to a `Model`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from kernels import limits
 from kernels.algebra import graph
@@ -11,11 +10,14 @@ from kernels.errors import Mistake, Problems, quoted
 from kernels.language.cautions import cautions
 from kernels.language.document import Described, Layer, ModelFile, OutputEntry, ParameterEntry
 from kernels.language.entries import Entry, Written, read_keys
+from kernels.language.events import read_events, with_changing_parameters
 from kernels.language.lowering import name_leaf
-from kernels.language.model import Event, Model, Parameter, Quantity, System
+from kernels.language.model import Model, Parameter, Quantity, System
 from kernels.language.parameter_table import parameter_tables
 from kernels.language.scope import ANYTHING, CONSTANT, INSTANT, Scope, dependency_order
 from kernels.language.strata import Strata
+from kernels.language.syntax import normal_name
+from kernels.reading.schema import misplaced
 
 _DERIVED = {
     "R0": "basic reproduction number",
@@ -28,6 +30,12 @@ def build_model(layers: Sequence[Layer], problems: Problems) -> tuple[Model, Sco
     """The model, and the scope in which to read more expressions. Sound only without problems."""
     builder = _Builder(layers, problems)
     return builder.model(), builder.scope
+
+
+def _names_itself(written: Written) -> bool:
+    key = written.key
+    spellings = (key.name, f"{key.name}[{','.join(key.subscripts or ())}]")
+    return "".join(normal_name(str(written.spec.value)).split()) in spellings
 
 
 class _Builder:
@@ -59,7 +67,7 @@ class _Builder:
             time_unit=self.file.time_unit,
             strata=self.scope.strata.levels,
             parameters=self._parameters(settings),
-            system=System(rates, tuple(self._events())),
+            system=System(rates, tuple(e for x in self.layers for e in read_events(x, self.scope))),
             initial=initial,
             initial_before_settling=before,
             infected=self._infected(),
@@ -69,7 +77,8 @@ class _Builder:
             quantities=self._quantities(),
         )
         self._check_whole(model)
-        return cautions(_with_changing_parameters(model), self.scope)
+        self._explain_misplaced_keys()
+        return cautions(with_changing_parameters(model), self.scope)
 
     def _keys(self, layer: Layer, table: str, schema: type[Described]) -> list[Written]:
         written = getattr(layer.tables, table)
@@ -105,25 +114,25 @@ class _Builder:
 
     def _define(self) -> None:
         """Declare every definition and output, then work them out."""
-        derived = ["R0", "growth_rate"] if self._gives("new_infections") else []
-        for name in derived:
-            self._derive(name)
+        definitions = [self._keys(layer, "definitions", Described) for layer in self.layers]
+        outputs = [self._keys(layer, "outputs", OutputEntry) for layer in self.layers]
+        # A name of the user's own, such as the initial value R0 of a state R, comes first.
+        own = {x.key.name for keys in definitions + outputs for x in keys if not _names_itself(x)}
+        if self._gives("new_infections"):
+            self._derive("R0", own)
+            self._derive("growth_rate", own)
         entries: dict[str, Entry] = {}
-        for layer in self.layers:
-            entries |= self._declare(self._keys(layer, "definitions", Described), "definition")
-        for layer in self.layers:
-            keys = [k for k in self._keys(layer, "outputs", OutputEntry) if not self._repeats(k)]
-            entries |= self._declare(keys, "output")
+        for keys in definitions:
+            entries |= self._declare(keys, "definition")
+        for keys in outputs:
+            entries |= self._declare([key for key in keys if not self._repeats(key)], "output")
         if self.file.equations:
-            self._derive("equilibrium_eigenvalue")
+            self._derive("equilibrium_eigenvalue", own)
         self._check_complete("value", entries)
         self.scope.define(entries)
 
-    def _derive(self, name: str) -> None:
-        # A name of the user's own, such as the initial value R0 of a state R, comes first.
-        if name not in self.scope.kinds and not any(
-            name in (*layer.tables.definitions, *layer.tables.outputs) for layer in self.layers
-        ):
+    def _derive(self, name: str, own: set[str]) -> None:
+        if name not in self.scope.kinds and name not in own:
             self.scope.declare_name(name, "output")
             self.scope.values[name_leaf(name)] = apply(name)
             rate = f"1/{self.file.time_unit}" if self.file.time_unit and name != "R0" else ""
@@ -131,15 +140,11 @@ class _Builder:
 
     def _repeats(self, written: Written) -> bool:
         """Whether an output such as `N = "N"` only asks for an existing name to be reported."""
-        key = written.key
-        spellings = (key.name, f"{key.name}[{','.join(key.subscripts or ())}]")
-        if (
-            key.name not in self.scope.kinds
-            or "".join(str(written.spec.value).split()) not in spellings
-        ):
+        name = written.key.name
+        if name not in self.scope.kinds or not _names_itself(written):
             return False
-        self._describe(key.name, written.spec)
-        self.shown[key.name] = None
+        self._describe(name, written.spec)
+        self.shown[name] = None
         return True
 
     def _gives(self, table: str) -> bool:
@@ -199,31 +204,6 @@ class _Builder:
             (values[x],) = substitute([values[x]], known)
         return values
 
-    def _events(self) -> list[Event]:
-        events = []
-        for layer in self.layers:
-            for i, written in enumerate(layer.tables.events):
-                place, folder = layer.place / "events" / i, layer.folder
-                every, until = (
-                    None
-                    if text is None
-                    else self.scope.expression(text, place / key, folder, CONSTANT)
-                    for key, text in (("every", written.every), ("until", written.until))
-                )
-                if every and (every <= 0) is ONE:
-                    self.problems.add(place / "every", "it must be above 0.")
-                entries = self.scope.entries_for(
-                    written.set, place / "set", folder, "state", "parameter"
-                )
-                changes = {
-                    self.scope.values[name_leaf(label)]: self.scope.value(entry, INSTANT)
-                    for label, entry in entries.items()
-                }
-                for time in written.at if isinstance(written.at, list) else [written.at]:
-                    at = self.scope.expression(time, place / "at", folder, CONSTANT)
-                    events.append(Event(at, every, until, changes))
-        return events
-
     def _infected(self) -> tuple[Node, ...]:
         layer = next((x for x in reversed(self.layers) if x.tables.infected), self.base)
         labels = []
@@ -266,29 +246,12 @@ class _Builder:
             if stray and model.infected:
                 raise Mistake(f"{quoted(stray[:5])} must be listed in `infected`.")
 
-
-def _with_changing_parameters(model: Model) -> Model:
-    """Let each parameter that an event sets be a state with no rate, which starts at its value."""
-    targets = (x for event in model.system.events for x in event.changes)
-    held = {x: graph.state(f"${x.value}") for x in targets if x.op == "parameter"}
-    if not held:
-        return model
-
-    def updated(nodes: dict[Node, Node]) -> dict[Node, Node]:
-        return dict(zip(substitute(nodes, held), substitute(nodes.values(), held), strict=True))
-
-    starts = {x: parameter for parameter, x in held.items()}
-    return replace(
-        model,
-        system=System(
-            updated(dict(model.system.rates)) | dict.fromkeys(starts, ZERO),
-            tuple(replace(e, changes=updated(dict(e.changes))) for e in model.system.events),
-        ),
-        initial={**model.initial, **starts},
-        initial_before_settling={**model.initial_before_settling, **starts},
-        new_infections=updated(dict(model.new_infections)),
-        quantities={
-            name: replace(q, nodes=tuple(substitute(q.nodes, held)))
-            for name, q in model.quantities.items()
-        },
-    )
+    def _explain_misplaced_keys(self) -> None:
+        """TOML puts a key such as `infected` into the table above it, where it fails as a name."""
+        for layer in self.layers:
+            ours = layer.tables.key_names()
+            for table, written in layer.tables:
+                for key in written if isinstance(written, dict) else ():
+                    place = layer.place / table / key
+                    if str(key).casefold() in ours and self.problems.concern(place):
+                        self.problems.add(place, misplaced(key))

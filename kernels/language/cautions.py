@@ -3,9 +3,8 @@
 import math
 from dataclasses import replace
 
-from kernels.algebra.graph import Node, leaves, parameter, substitute, walk
+from kernels.algebra.graph import leaves
 from kernels.errors import quoted
-from kernels.language.lowering import TRIGONOMETRY
 from kernels.language.model import Model
 from kernels.language.scope import Scope
 
@@ -25,6 +24,9 @@ def cautions(model: Model, scope: Scope) -> Model:
                 f"`{label}` keeps its starting value when an event sets {quoted(read)}. "
                 "Under [definitions] it would follow."
             )
+    timing = (x for e in model.system.events for x in (e.at, e.every, e.until) if x)
+    if read := [x.value for x in leaves(timing, "parameter") if x.value in changed]:
+        warnings.append(f"The times of events take {quoted(read)} as at the start.")
     if model.new_infections and not model.derives_r0:
         warnings.append(
             "The model has an `R0` of its own, so the next-generation R0 is not given. "
@@ -38,19 +40,20 @@ def cautions(model: Model, scope: Scope) -> Model:
 
 
 def _check_own_pi(model: Model, scope: Scope) -> None:
-    own = model.parameters.get("pi")
-    if own is None or (own.value.op == "number" and abs(own.value.value - math.pi) < 0.002):
+    if "pi" not in model.quantities:
         return
-    ties = {parameter(x): p.value for x, p in model.parameters.items() if x != "pi"}
-    ties = {x: value for x, value in ties.items() if value.op not in ("number", "solve")}
-    everything: list[Node] = [*model.system.nodes, *model.initial.values(), *ties.values()]
-    everything += [node for quantity in model.quantities.values() for node in quantity.nodes]
-    angles = [node.args[0] for node in walk(everything) if node.op in TRIGONOMETRY]
-    for _ in range(len(ties) if angles else 0):
-        angles = substitute(angles, ties)
-    if parameter("pi") in leaves(angles, "parameter"):
-        scope.problems.add(
-            own.entry.place,
-            "this `pi` is not 3.14159..., but it is used inside sin, cos or tan. "
-            "Write `pi()` there for the number.",
-        )
+    own = model.parameters["pi"].value if "pi" in model.parameters else None
+    own = own or model.quantities["pi"].nodes[0]
+    if own.op == "number" and abs(own.value - math.pi) < 0.002:
+        return
+    waiting, uses = list(scope.lowering.in_angles.items()), dict(scope.lowering.uses)
+    while waiting:
+        name, entry = waiting.pop()
+        if name == "pi":
+            scope.problems.add(
+                entry.place,
+                "the model's own `pi`, which is not 3.14159..., is used inside sin, cos or tan. "
+                "Write `pi()` for the number.",
+            )
+        elif scope.kinds[name] != "state":
+            waiting += [(used, entry) for used in uses.pop(name, ())]

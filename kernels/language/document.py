@@ -13,10 +13,20 @@ Bracket = Annotated[list[Any], Field(min_length=2, max_length=2)]
 Level = Annotated[str, BeforeValidator(lambda x: str(x) if isinstance(x, int) else x)]
 
 
+def _as_lists(value: Any) -> Any:
+    """A model given from Python may hold tuples and NumPy arrays."""
+    if isinstance(value, tuple | list):
+        return [_as_lists(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+Value = Annotated[Any, BeforeValidator(_as_lists)]
+
+
 class Described(Section):
     """The long form of an entry: `{ value = ..., unit = "...", about = "..." }`."""
 
-    value: Any = None
+    value: Value = None
     file: str | None = None
     unit: str = ""
     about: str = ""
@@ -55,7 +65,7 @@ class OutputEntry(ParameterEntry):
 
 
 class EventEntry(Section):
-    at: Any
+    at: Value
     every: Any = None
     until: Any = None
     set: dict[str, Any]
@@ -65,15 +75,15 @@ class EventEntry(Section):
 class Additions(Section):
     """The tables that an experiment can add to its model."""
 
-    infected: Names = []
-    conserved: Names = []
-    parameters: Any = {}  # a table, or the name of a file that holds one
-    initial: dict[str, Any] = {}
-    definitions: dict[str, Any] = {}
-    new_infections: dict[str, Any] = {}
-    disease_free: dict[str, Any] = {}
-    outputs: dict[str, Any] = {}
-    events: list[EventEntry] = []
+    infected: Names = Field(default_factory=list)
+    conserved: Names = Field(default_factory=list)
+    parameters: Any = Field(default_factory=dict)  # a table, or the name of a file that holds one
+    initial: dict[str, Any] = Field(default_factory=dict)
+    definitions: dict[str, Any] = Field(default_factory=dict)
+    new_infections: dict[str, Any] = Field(default_factory=dict)
+    disease_free: dict[str, Any] = Field(default_factory=dict)
+    outputs: dict[str, Any] = Field(default_factory=dict)
+    events: list[EventEntry] = Field(default_factory=list)
 
 
 class ModelFile(Additions):
@@ -82,8 +92,8 @@ class ModelFile(Additions):
     source: str = ""
     note: str = ""
     time_unit: str = ""
-    strata: dict[str, list[Level]] = {}
-    equations: dict[str, Any] = {}
+    strata: dict[str, list[Level]] = Field(default_factory=dict)
+    equations: dict[str, Any] = Field(default_factory=dict)
 
 
 @dataclass(frozen=True)

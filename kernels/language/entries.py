@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from kernels.errors import Mistake, Place, Problems, quoted
+from kernels.errors import Mistake, Place, Problems
+from kernels.language.arrays import array_in
 from kernels.language.document import Described
 from kernels.language.strata import Key, Shape, Strata, parse_key
 from kernels.reading.folder import Folder
 from kernels.reading.schema import validate
-from kernels.reading.tables import Table, cell_text, is_numeric, match_name, names_a_table
+from kernels.reading.tables import names_a_table
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def read_keys(
     found = []
     for text, value in table.items():
         with problems.at(place / text):
-            key = parse_key(text)
+            key = parse_key(str(text))
             if isinstance(value, str) and names_a_table(value):
                 value = {"file": value}
             long_form = value if isinstance(value, dict) else {"value": value}
@@ -91,7 +92,7 @@ def _whole_value(written: Written, shape: Shape, strata: Strata) -> Any:
     value = written.spec.value
     if written.spec.file is not None:
         table = written.folder.table(written.spec.file)
-        value = _array_in(table, written.key.name, [strata.levels[stratum] for stratum in shape])
+        value = array_in(table, written.key.name, shape, strata)
     if isinstance(value, list):
         _check_lengths(value, shape, strata)
     return value
@@ -111,58 +112,3 @@ def _check_lengths(value: Any, shape: Shape, strata: Strata) -> None:
         raise Mistake(f"expected {size} values, one for each level of `{shape[0]}`, not {found}.")
     for item in value:
         _check_lengths(item, shape[1:], strata)
-
-
-def _array_in(table: Table, name: str, axes: Sequence[Sequence[str]]) -> Any:
-    """A vector or a matrix. Labels, where the table has them, decide the order."""
-    if len(axes) not in (1, 2):
-        raise Mistake(
-            'a file gives a vector or a matrix: the key needs one stratum or two, "x[age]".'
-        )
-    rows, columns = list(table.rows), list(range(len(table.rows[0].cells)))
-    if len(axes) == 1 and len(rows) <= 2 and len(columns) == len(axes[0]):
-        order = _order(table.headings, axes[0]) if len(rows) == 2 else columns
-        if order is not None:
-            return table.numbers(rows[-1:], order)[0].tolist()
-    headed = len(rows) == len(axes[0]) + 1 or not any(map(is_numeric, rows[0].cells))
-    headings = table.headings if headed else []
-    if headed and not table.has_headings and _order(headings[-len(axes[-1]) :], axes[-1]) is None:
-        raise Mistake(f"{table.place} has {len(rows)} rows of numbers, not {len(axes[0])}.")
-    rows = rows[headed:]
-    first = [cell_text(row.cells[0]) for row in rows]
-    by_label = _order(first, axes[0])
-    width = len(axes[1]) if len(axes) == 2 else 1
-    if not all(map(is_numeric, first)) or (by_label and len(columns) > width):
-        rows, columns = (
-            [rows[i] for i in by_label or _mislabelled(table, first, axes[0])],
-            columns[1:],
-        )
-    if len(axes) == 1 and len(columns) > 1 and headed:
-        columns = [table.column(name)]
-    if (len(rows), len(columns)) != (len(axes[0]), width):
-        raise Mistake(
-            f"{table.place} has {len(rows)} rows of {len(columns)} values, "
-            f"not {len(axes[0])} rows of {width}."
-        )
-    if len(axes) == 1:
-        return table.numbers(rows, columns)[:, 0].tolist()
-    if headed:
-        # R leaves out the corner cell, which shifts the headings to the left.
-        labels = [x for x in headings if x][-width:]
-        order = _order(labels, axes[1]) or _mislabelled(table, labels, axes[1])
-        columns = [columns[i] for i in order]
-    return table.numbers(rows, columns).tolist()
-
-
-def _order(labels: Sequence[str], levels: Sequence[str]) -> list[int] | None:
-    """Where each level stands among the labels, if they are the same set."""
-    found = [match_name(level, labels) for level in levels]
-    if None in found or len(labels) != len(levels):
-        return None
-    return [labels.index(str(label)) for label in found]
-
-
-def _mislabelled(table: Table, labels: Sequence[str], levels: Sequence[str]) -> list[int]:
-    raise Mistake(
-        f"{table.place} is labelled {quoted(labels)}, but the levels are {quoted(levels)}."
-    )

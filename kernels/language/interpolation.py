@@ -1,21 +1,25 @@
 """`interpolate`: straight lines or steps between points, level beyond the first and the last."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-import numpy as np
-
 from kernels.algebra.graph import NAN, Node, ifelse, lookup, number
 from kernels.errors import Mistake
-from kernels.reading.tables import Table
+from kernels.reading.tables import Table, is_numeric
 
 
 def interpolate(x: Node, knots: Sequence[Node], values: Sequence[Node], steps: bool) -> Node:
     if len(knots) != len(values) or not knots:
         raise Mistake(f"`interpolate` has {len(knots)} times and {len(values)} values.")
+    if any(x.op == "number" and not math.isfinite(x.value) for x in (*knots, *values)):
+        raise Mistake("the times and values of `interpolate` must be finite.")
     numbers = [knot.value for knot in knots if knot.op == "number"]
-    if any(later <= earlier for earlier, later in pairwise(numbers)):
-        raise Mistake("the times of `interpolate` must increase.")
+    for before, after in pairwise(numbers):
+        if after <= before:
+            raise Mistake(
+                f"the times of `interpolate` must increase, but {after:g} follows {before:g}."
+            )
     if all(node.op == "number" for node in (*knots, *values)):
         return _from_numbers(x, numbers, [value.value for value in values], steps)
     result = values[0]
@@ -31,19 +35,36 @@ def _from_numbers(x: Node, knots: list[float], values: list[float], steps: bool)
     level = lookup(x, knots, [values[0], *values])
     if steps:
         return level
-    slopes = (np.diff(values) / np.diff(knots)).tolist()
+    points = zip(knots, values, strict=True)
+    slopes = [(y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in pairwise(points)]
     return level + lookup(x, knots, [0, *slopes, 0]) * (x - lookup(x, knots, [knots[0], *knots]))
 
 
 def series_in(table: Table, heading: str | None) -> tuple[list[Node], list[Node]]:
-    """The times of the first column, and the values of the named or the only other column."""
+    """The times, and the values of the named or the only other column."""
     width = len(table.headings)
     if heading is None and width != 2:
         raise Mistake(
             f"{table.place} has {width} columns. It needs the times first, and a second column or "
             'the name of one: interpolate(t, "file.csv", "column").'
         )
-    column = 1 if heading is None else table.column(heading)
-    headed = heading is not None or table.has_headings
-    times, values = table.numbers(table.rows[headed:], [0, column]).T
+    clock = _time_column(table)
+    column = 1 - clock if heading is None else table.column(heading)
+    if column == clock:
+        raise Mistake(f"{table.place} needs the times first, or in a column headed `time`.")
+    headed = heading is not None or not any(map(is_numeric, table.rows[0].cells))
+    if len(table.rows) == headed:
+        raise Mistake(f"{table.place} has headings, but no rows.")
+    if headed:
+        table.check_headed()
+    times, values = table.numbers(table.rows[headed:], [clock, column]).T
     return [number(time) for time in times], [number(value) for value in values]
+
+
+def _time_column(table: Table) -> int:
+    headings = table.headings
+    if named := [i for i, x in enumerate(headings) if x == "t" or x.casefold() == "time"]:
+        return named[0]
+    if not headings[0] and len(headings) > 2:  # as pandas and R write their row numbers
+        raise Mistake(f"the first column of {table.place} has no heading. Head the times `time`.")
+    return 0

@@ -1,28 +1,28 @@
 """From a syntax tree to a graph of single elements. Names stay open, as `name` leaves."""
 
 import math
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import reduce
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial, reduce
 from typing import Any
 
 from kernels import limits
 from kernels.algebra.graph import ONE, TIME, ZERO, Node, apply, ifelse, number, total
-from kernels.errors import Mistake, suggestion
+from kernels.errors import Mistake, Place, suggestion
 from kernels.language.entries import Entry
 from kernels.language.interpolation import interpolate, series_in
-from kernels.language.strata import Shape, Strata, check_rank
+from kernels.language.strata import Shape, Strata
+from kernels.language.subscripts import OVER_ARRAYS, Bindings
 from kernels.language.syntax import Call, Chain, Comprehension, Items, Literal, Name, Tree, parse
 from kernels.reading.numbers import looks_numeric, to_number
 from kernels.reading.tables import names_a_table
 
 TRIGONOMETRY = ("sin", "cos", "tan")
-_ARITY = dict.fromkeys(
-    ("exp", "log", "log10", "sqrt", "abs", "tanh", "floor", *TRIGONOMETRY), 1
-) | {"final": 1, "peak": 1, "peak_time": 1, "integral": 1, "equilibrium": 1, "reference": 1}
-_ARITY |= {"at": 2, "ifelse": 3, "pi": 0}
-FUNCTIONS = (*_ARITY, "min", "max", "sum", "interpolate")
+_OF_NUMBERS = ("exp", "log", "log10", "sqrt", "abs", "tanh", "floor", *TRIGONOMETRY)
+_OF_RUNS = ("final", "peak", "peak_time", "integral", "equilibrium", "reference")
+_ARITY = dict.fromkeys((*_OF_NUMBERS, *_OF_RUNS), 1) | {"at": 2, "ifelse": 3, "pi": 0}
+FUNCTIONS = (*_ARITY, *OVER_ARRAYS, "interpolate")
+_ARITY |= {"-": 1, "not": 1, "^": 2}
 _OTHER_SPELLINGS = {"ln": "log(x)", "pow": "x^y", "if": "ifelse(condition, a, b)"}
 
 
@@ -59,8 +59,7 @@ def name_leaf(label: str) -> Node:
 @dataclass(frozen=True)
 class _Context:
     entry: Entry
-    position: tuple[tuple[str, int], ...]
-    indices: Mapping[str, tuple[str, int]] = field(default_factory=dict)
+    bindings: Bindings
     in_trigonometry: bool = False
 
 
@@ -71,7 +70,10 @@ class Lowering:
         self.strata, self.shapes = strata, shapes
         self.used: set[str] = set()
         self.bare_pi: list[Entry] = []
+        self.uses: dict[str, set[str]] = {}  # the names in the entries of each name
+        self.in_angles: dict[str, Entry] = {}  # where a name stands inside sin, cos or tan
         self._terms = 0
+        self._refused: dict[tuple[Place, str], str] = {}
         self._unknown: dict[str, None] = {}
 
     def lower(self, entry: Entry, value: Any = None) -> Node:
@@ -79,8 +81,19 @@ class Lowering:
         value = entry.value if value is None else value
         if not isinstance(value, str) or looks_numeric(value):
             return number(to_number(value))
+        # The elements of an array share one text, and its mistake is looked for once.
+        if (entry.place, value) in self._refused:
+            raise Mistake(self._refused[entry.place, value])
+        try:
+            return self._expression(entry, value)
+        except Mistake as mistake:
+            self._refused[entry.place, value] = str(mistake)
+            raise
+
+    def _expression(self, entry: Entry, text: str) -> Node:
         self._unknown.clear()
-        node = self._node(parse(value), _Context(entry, entry.position))
+        bindings = Bindings(self.strata, self.shapes, entry.position)
+        node = self._node(parse(text), _Context(entry, bindings))
         if self._unknown:
             raise Mistake(" ".join(self._undefined(name) for name in list(self._unknown)[:10]))
         return node
@@ -89,6 +102,8 @@ class Lowering:
         hint = " Time is `t`." if name == "time" else suggestion(name, self.shapes)
         if name in ("R0", "growth_rate"):
             hint = " It is derived once the model has `infected` and [new_infections]."
+        if name in self.strata.levels:
+            hint = f" A stratum is no number: give its values as a parameter, `x[{name}]`."
         return f"`{name}` is not defined.{hint}"
 
     def _node(self, tree: Tree, context: _Context) -> Node:
@@ -113,29 +128,16 @@ class Lowering:
 
     def _comparison(self, chain: Chain, context: _Context) -> Node:
         trees = [chain.first, *(operand for _, operand in chain.rest)]
-        sides = self._as_levels(trees, context) or [self._node(tree, context) for tree in trees]
+        levels = [number(level) for level in context.bindings.compared_levels(trees)]
+        sides = levels or [self._node(tree, context) for tree in trees]
         tests = [_COMPARISONS[sign](*sides[i : i + 2]) for i, (sign, _) in enumerate(chain.rest)]
         return reduce(_OPERATORS["and"], tests)
-
-    def _as_levels(self, trees: Sequence[Tree], context: _Context) -> list[Node]:
-        """The positions compared in `age == child` or `j < age`; nothing for other comparisons."""
-        words = [t.name if isinstance(t, Name) else getattr(t, "value", None) for t in trees]
-        bound = {name: (name, i) for name, i in context.position if name not in self.shapes}
-        bound |= context.indices
-        strata = [bound[word][0] for word in words if word in bound]
-        if not strata:
-            return []
-        levels = [f"{word:g}" if isinstance(word, float) else str(word) for word in words]
-        return [
-            number(bound[x][1] if x in bound else self.strata.position(strata[0], x))
-            for x in levels
-        ]
 
     def _name(self, tree: Name, context: _Context) -> Node:
         name = tree.name
         if name == "t" and tree.subscripts is None:
             return TIME
-        if name == "pi" and name not in self.shapes:
+        if name == "pi" and name not in self.shapes and tree.subscripts is None:
             if not context.in_trigonometry:
                 self.bare_pi.append(context.entry)
             return number(math.pi)
@@ -144,48 +146,23 @@ class Lowering:
             return ONE
         if name != context.entry.name:
             self.used.add(name)
-        shape = self.shapes[name]
-        subscripts = shape if tree.subscripts is None else tree.subscripts
-        check_rank(name, shape, subscripts)
-        index = [self._level(name, shape, subscripts, axis, context) for axis in range(len(shape))]
-        inside = all(0 <= i < size for i, size in zip(index, self.strata.sizes(shape), strict=True))
-        return name_leaf(self.strata.label(name, shape, index)) if inside else ZERO
-
-    def _level(
-        self, name: str, shape: Shape, subscripts: Sequence[str], axis: int, context: _Context
-    ) -> int:
-        stratum, subscript = shape[axis], subscripts[axis]
-        word, shift = _without_shift(subscript)
-        if word in context.indices:
-            over, level = context.indices[word]
-            if over != stratum:
-                raise Mistake(f"`{word}` runs over `{over}`, but `{name}` needs `{stratum}` there.")
-            return level + shift
-        if word != stratum:
-            return self.strata.position(stratum, subscript)
-        levels = [level for bound, level in context.position if bound == stratum]
-        uses = [i for i, other in enumerate(subscripts) if _without_shift(other)[0] == stratum]
-        if not levels or (len(levels) > 1 and len(uses) != len(levels)):
-            raise Mistake(
-                f"which level of `{stratum}` is meant for `{name}`? Name one, write `sum({name})`, "
-                f"or put `{stratum}` once in the key."
-            )
-        return levels[uses.index(axis) % len(levels)] + shift
+        self.uses.setdefault(context.entry.name, set()).add(name)
+        if context.in_trigonometry:
+            self.in_angles.setdefault(name, context.entry)
+        label = context.bindings.label(tree)
+        return ZERO if label is None else name_leaf(label)
 
     def _call(self, call: Call, context: _Context) -> Node:
         function, count = call.function.casefold(), len(call.args)
         if function == "interpolate":
             return self._interpolation(call.args, context)
-        if function in ("sum", "min", "max"):
-            terms = self._terms_of(function, call.args, context)
-            return (
-                total(terms)
-                if function == "sum"
-                else reduce(lambda a, b: apply(function, a, b), terms)
-            )
-        if function not in (*_ARITY, "-", "^", "not"):
+        if function == "sum":
+            return total(self._terms_of(function, call.args, context))
+        if function in OVER_ARRAYS:
+            return reduce(partial(apply, function), self._terms_of(function, call.args, context))
+        if function not in _ARITY:
             raise Mistake(f"`{call.function}` is not a function.{self._call_hint(call.function)}")
-        if _ARITY.get(function, count) != count:
+        if _ARITY[function] != count:
             raise Mistake(f"`{function}` takes {_ARITY[function]} argument(s), not {count}.")
         if function == "pi":
             return number(math.pi)
@@ -204,78 +181,35 @@ class Lowering:
         return suggestion(name, FUNCTIONS)
 
     def _terms_of(self, function: str, args: Sequence[Tree], context: _Context) -> list[Node]:
-        if len(args) > 1:
-            return [self._node(arg, context) for arg in args]
-        if args and isinstance(args[0], Comprehension):
-            names, shape = zip(*args[0].loops, strict=True)
-            for stratum in set(shape) - set(self.strata.levels):
-                raise Mistake(
-                    f"`{stratum}` is not a stratum.{suggestion(stratum, self.strata.levels)}"
-                )
-            loops = (
-                zip(names, zip(shape, i, strict=True), strict=True)
-                for i in self.strata.indices(shape)
-            )
-            return [
-                self._node(
-                    args[0].body, replace(context, indices={**context.indices, **dict(loop)})
-                )
-                for loop in loops
-            ]
-        shape = max(self._open_shapes(args, context), key=len, default=())
-        if not shape:
-            for arg in args:
-                self._node(arg, context)
-            if self._unknown:
-                return [ONE]
-            raise Mistake(
-                f"`{function}` needs several values, an array, or `x[j] for j in stratum`."
-            )
-        outer = tuple(pair for pair in context.position if pair[0] not in shape)
-        return [
-            self._node(args[0], replace(context, position=(*outer, *zip(shape, i, strict=True))))
-            for i in self.strata.indices(shape)
-        ]
-
-    def _open_shapes(self, trees: Sequence[Tree], context: _Context) -> Iterator[Shape]:
-        """What `sum(x)` runs over: the strata of whole arrays, and those not otherwise fixed."""
-        fixed = dict(context.position)
-        for tree in trees:
-            match tree:
-                case Name(name, None):
-                    yield self.shapes.get(name, ())
-                case Name(_, tuple(subscripts)):
-                    yield tuple(s for s in subscripts if s in self.strata.levels and s not in fixed)
-                case Chain(first, rest):
-                    yield from self._open_shapes([first, *(x for _, x in rest)], context)
-                case Call(function, args) if function.casefold() != "sum":
-                    yield from self._open_shapes(args, context)
+        match args:
+            case [Comprehension(body) as loops]:
+                each = list(context.bindings.in_loops(loops))
+            case [body]:
+                each = context.bindings.across(body)
+            case _:
+                each = []
+        if each:
+            return [self._node(body, replace(context, bindings=bindings)) for bindings in each]
+        terms = [self._node(arg, context) for arg in args]
+        if len(terms) > 1 or (terms and self._unknown):
+            return terms
+        raise Mistake(f"`{function}` needs several values, an array, or `x[j] for j in stratum`.")
 
     def _interpolation(self, args: Sequence[Tree], context: _Context) -> Node:
-        words = [
-            arg.value for arg in args if isinstance(arg, Literal) and isinstance(arg.value, str)
-        ]
         steps = False
-        if (
-            words
-            and args[-1] == Literal(words[-1])
-            and words[-1].casefold() in ("constant", "linear")
-        ):
-            steps, args = words.pop().casefold() == "constant", args[:-1]
+        match args:
+            case [*others, Literal(str(kind))] if kind.casefold() in ("constant", "linear"):
+                steps, args = kind.casefold() == "constant", others
         match args:
             case [x, Items(times), Items(items)]:
                 knots, values = ([self._node(i, context) for i in part] for part in (times, items))
-            case [x, *rest] if len(rest) == len(words) in (1, 2) and names_a_table(words[0]):
-                heading = words[1] if len(words) == 2 else None
-                knots, values = series_in(context.entry.folder.table(words[0]), heading)
+            case [x, Literal(str(file))] if names_a_table(file):
+                knots, values = series_in(context.entry.folder.table(file), None)
+            case [x, Literal(str(file)), Literal(str(heading))] if names_a_table(file):
+                knots, values = series_in(context.entry.folder.table(file), heading)
             case _:
                 raise Mistake(
                     'write `interpolate(t, [times], [values])` or `interpolate(t, "file.csv", '
                     '"column")`, with "constant" as a last argument for steps.'
                 )
         return interpolate(self._node(x, context), knots, values, steps)
-
-
-def _without_shift(subscript: str) -> tuple[str, int]:
-    found = re.fullmatch(r"([^\W\d]\w*)\s*([+-])\s*([0-9]{1,6})", subscript)
-    return (found[1], int(found[2] + found[3])) if found else (subscript, 0)

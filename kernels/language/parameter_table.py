@@ -1,11 +1,12 @@
 """A table of parameters in a CSV file or a spreadsheet, as the `[parameters]` it stands for."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
-from kernels.errors import Mistake, Place, Problems, suggestion
+from kernels.errors import Keys, Mistake, Place, Problems, suggestion
 from kernels.reading.folder import Folder
-from kernels.reading.numbers import to_number
+from kernels.reading.numbers import TYPOGRAPHY, to_number
 from kernels.reading.tables import Cell, Table, cell_text, is_numeric
 
 _HEADINGS = {
@@ -23,7 +24,7 @@ _HEADINGS = {
     "choice": ("choices",),
     "unit": ("units",),
     "about": ("description", "meaning"),
-    "note": ("notes", "comment", "comments"),
+    "note": ("notes", "comment", "comments", "remark", "remarks"),
     "source": ("reference",),
 }
 _SPELLINGS = {word: ours for ours, others in _HEADINGS.items() for word in (ours, *others)}
@@ -34,6 +35,9 @@ _LISTS = {
     "triangular": ("min", "mode", "max"),
     "pert": ("min", "mode", "max"),
 }
+# Each would pass for an expression: 0.1-0.5 for a difference, 1/7/2026 for a quotient.
+_RANGE = re.compile(r"[0-9.,]+(e-?[0-9]+)?%? *- *[0-9.,]+(e-?[0-9]+)?%?", re.IGNORECASE)
+_DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?/\d\d?/(19|20)\d\d)( [0-9:]+)?")
 
 
 def parameter_tables(
@@ -45,7 +49,7 @@ def parameter_tables(
     if not isinstance(written, dict):
         problems.add(place, "expected a table, or the name of a CSV or xlsx file.")
         return []
-    files = [k for k, v in written.items() if k.casefold() == "file" and isinstance(v, str)]
+    files = [k for k, v in written.items() if str(k).casefold() == "file" and isinstance(v, str)]
     tables = []
     for key in files:
         with problems.at(place / key):
@@ -56,21 +60,19 @@ def parameter_tables(
 def _entries(table: Table, problems: Problems) -> tuple[dict[str, Any], Place]:
     columns = _columns(table, problems)
     entries: dict[str, Any] = {}
-    lines = {}
+    lines: dict[Keys, int] = {}
+    if len(table.rows) == 1:
+        raise Mistake(f"{table.place} has headings, but no rows.")
     for row in table.rows[1:]:
         cells = {ours: row.cells[i] for ours, i in columns.items() if row.cells[i] != ""}
         name = cell_text(cells.pop("name", ""))
         with problems.at((table.place / name).at_line(row.line)):
             if not name or name in entries:
                 raise Mistake(f"`{name}` is given twice." if name else "the name is empty.")
-            if any(
-                x != "" and not h for x, h in zip(row.cells[1:], table.headings[1:], strict=True)
-            ):
-                raise Mistake("the row has more cells than headings. Is a comma a decimal mark?")
             lines[(name,)] = row.line
             entries[name] = 1  # a wrong row still defines its name
             entries[name] = _entry(cells, table)
-    return entries, replace(table.place, lines=dict(lines))
+    return entries, replace(table.place, lines=lines)
 
 
 def _columns(table: Table, problems: Problems) -> dict[str, int]:
@@ -83,12 +85,27 @@ def _columns(table: Table, problems: Problems) -> dict[str, int]:
         elif ours:
             columns[ours] = i
         elif heading:
-            problems.add(
-                place, f"`{heading}` is not a known column.{suggestion(heading, _HEADINGS)}"
-            )
+            hint = suggestion(heading, _HEADINGS)
+            problems.add(place, f"`{heading}` is not a known column.{hint}")
+        elif i:  # a first column may hold row numbers
+            problems.add(place, f"column {i + 1} has no heading. Is a comma a decimal mark?")
     if "name" not in columns:
         raise Mistake(f"{table.place} needs a column `name`.")
     return columns
+
+
+def _value(cell: Cell, table: Table) -> Cell:
+    if is_numeric(cell):
+        return to_number(cell, table.mark)
+    text = str(cell).translate(TYPOGRAPHY)
+    if _DATE.fullmatch(text):
+        raise Mistake(f"`{cell}` is a date. A spreadsheet makes one of a fraction: type =1/7.")
+    if _RANGE.fullmatch(text):
+        raise Mistake(
+            f"`{cell}` may be a range or a difference. Give a range in the columns `min` and "
+            "`max`, and a difference in brackets."
+        )
+    return cell
 
 
 def _entry(cells: dict[str, Cell], table: Table) -> dict[str, Any]:
@@ -97,8 +114,7 @@ def _entry(cells: dict[str, Cell], table: Table) -> dict[str, Any]:
         text["about"] = f"{text.get('about', '')} ({text.pop('source')})".strip()
     entry: dict[str, Any] = dict(text)
     if "value" in cells:
-        value = cells.pop("value")
-        entry["value"] = to_number(value, table.mark) if is_numeric(value) else value
+        entry["value"] = _value(cells.pop("value"), table)
     kind = cell_text(cells.pop("distribution", "")).casefold().replace("-", "").replace(" ", "")
     if "choice" in cells and kind in ("", "choice"):
         options = cell_text(cells.pop("choice")).replace("|", " ").replace(";", " ").split()

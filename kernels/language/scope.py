@@ -21,6 +21,8 @@ CONSTANT = 0
 INSTANT = Reads.STATE | Reads.TIME
 ANYTHING = INSTANT | Reads.RUN | Reads.REFERENCE
 
+# Stands for a definition that is wrong. A number would fold, and bring mistakes of its own.
+_UNKNOWN = apply("unknown")
 _NOT_ALLOWED = {
     Reads.REFERENCE: "`reference`",
     Reads.RUN: "R0, an equilibrium or a result of the whole run",
@@ -44,7 +46,9 @@ class Scope:
             name = written.key.name
             with self.problems.at(written.place):
                 if self.kinds.get(name, kind) != kind:
-                    raise Mistake(f"`{name}` is already a {self.kinds[name]}. Choose another name.")
+                    raise Mistake(
+                        f"`{name}` is already {_a(self.kinds[name])}. Choose another name."
+                    )
                 if name not in self.shapes:
                     self.declare_name(name, kind, self.strata.shape_shown_by(written.key))
                 accepted.append(id(written))
@@ -56,7 +60,7 @@ class Scope:
         if len(self.values) + len(labels) > limits.ELEMENTS:
             raise Mistake(f"the model has more than the limit of {limits.ELEMENTS:,} elements.")
         self.shapes[name], self.kinds[name] = shape, kind
-        leaf = {"parameter": graph.parameter, "state": graph.state}.get(kind, lambda _: ONE)
+        leaf = {"parameter": graph.parameter, "state": graph.state}.get(kind, lambda _: _UNKNOWN)
         self.values.update({name_leaf(label): leaf(label) for label in labels})
 
     def _strata_named(self, written: Written) -> int:
@@ -81,9 +85,8 @@ class Scope:
             if self.kinds.get(name) in kinds:
                 keys.append(written)
             else:
-                lacks = (
-                    "has no equation" if kinds == ("state",) else f"is not a {' or '.join(kinds)}"
-                )
+                lacks = f"is not a {' or '.join(kinds)}"
+                lacks = "has no equation" if kinds == ("state",) else lacks
                 hint = suggestion(name, self.names(kinds))
                 self.problems.add(written.place, f"`{name}` {lacks}.{hint}")
         return self.entries(keys)
@@ -92,9 +95,8 @@ class Scope:
         """The labels that `S`, `S[age]` or `S[child]` stands for."""
         key = parse_key(text)
         if self.kinds.get(key.name) != kind:
-            raise Mistake(
-                f"`{key.name}` is not a {kind}.{suggestion(key.name, self.names([kind]))}"
-            )
+            hint = suggestion(key.name, self.names([kind]))
+            raise Mistake(f"`{key.name}` is not a {kind}.{hint}")
         shape = self.shapes[key.name]
         return [self.strata.label(key.name, shape, i) for i in self.strata.select(key, shape)[1]]
 
@@ -102,7 +104,7 @@ class Scope:
         """Work out definitions and outputs, each after those that it uses."""
         lowered = {}
         for label, entry in entries.items():
-            lowered[label] = ONE
+            lowered[label] = _UNKNOWN
             with self.problems.at(entry.place):
                 lowered[label] = self.open_value(entry, getattr(entry.spec, "solve", None))
         uses = {label: [x.value for x in leaves([node], "name")] for label, node in lowered.items()}
@@ -139,15 +141,12 @@ class Scope:
             )
         for reads, what in _NOT_ALLOWED.items():
             if closed.reads & reads & ~allowed:
-                hint = (
-                    " What changes in a run belongs under [definitions]." if closed.varies else ""
-                )
-                raise Mistake(f"it cannot depend on {what}.{hint}")
+                hint = " What changes in a run belongs under [definitions]."
+                raise Mistake(f"it cannot depend on {what}.{hint if reads & INSTANT else ''}")
         if closed.op == "number" and not math.isfinite(closed.value):
             raise Mistake("it is not a finite number.")
-        for part in walk(
-            [closed], set(self.values.get(x) for x in leaves([node], "name")).__contains__
-        ):
+        checked = {self.values.get(name) for name in leaves([node], "name")}
+        for part in walk([closed], checked.__contains__):
             _check_operation(part)
         return distribute_references(closed)
 
@@ -159,6 +158,10 @@ class Scope:
 
     def expression(self, text: Any, place: Place, folder: Folder, allowed: int) -> Node:
         return self.value(Entry("", text, (), Described(), place, folder), allowed)
+
+
+def _a(kind: str) -> str:
+    return f"an {kind}" if kind == "output" else f"a {kind}"
 
 
 def _check_operation(node: Node) -> None:

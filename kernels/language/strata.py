@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 from kernels import limits
 from kernels.errors import Mistake, Place, Problems, quoted, suggestion
-from kernels.language.syntax import KEYWORDS, normal_name, split_subscripts
-from kernels.reading.numbers import TYPOGRAPHY
+from kernels.language.syntax import KEYWORDS, normal_level, normal_name, split_subscripts
 
 Shape = tuple[str, ...]  # a stratum for each axis
 
@@ -30,7 +29,7 @@ def parse_key(text: str) -> Key:
         )
     if found[1] in (*KEYWORDS, "t"):
         raise Mistake(f"`{found[1]}` is reserved in expressions. Choose another name.")
-    subscripts = None if found[2] is None else split_subscripts(found[2].translate(TYPOGRAPHY))
+    subscripts = None if found[2] is None else split_subscripts(found[2])
     return Key(found[1], subscripts)
 
 
@@ -38,7 +37,7 @@ class Strata:
     def __init__(self, table: Mapping[str, Sequence[str]], place: Place, problems: Problems):
         self.levels: dict[str, tuple[str, ...]] = {}
         for name, written in table.items():
-            levels = tuple(normal_name(level).translate(TYPOGRAPHY) for level in written)
+            levels = tuple(map(normal_level, written))
             with problems.at(place / name):
                 if not levels or len(set(levels)) < len(levels):
                     raise Mistake("a stratum needs at least one level, and each level once.")
@@ -47,7 +46,10 @@ class Strata:
                         f"{quoted(bad)} cannot be a level: it is empty, names a stratum, "
                         "or holds a bracket, comma or quote."
                     )
-                self.levels[parse_key(name).name] = levels
+                key = parse_key(name)
+                if key.subscripts is not None or key.name in self.levels:
+                    raise Mistake("a stratum needs a plain name of its own.")
+                self.levels[key.name] = levels
 
     def sizes(self, shape: Shape) -> tuple[int, ...]:
         return tuple(len(self.levels[stratum]) for stratum in shape)

@@ -89,8 +89,13 @@ def normal_name(name: str) -> str:
     return unicodedata.normalize("NFKC", name.strip())
 
 
+def normal_level(level: str) -> str:
+    """One spelling for levels that look alike, such as `0–4` with a dash and with a hyphen."""
+    return normal_name(level).translate(TYPOGRAPHY)
+
+
 def split_subscripts(text: str) -> tuple[str, ...]:
-    return tuple(part.strip().strip("\"'") for part in text.split(","))
+    return tuple(normal_level(part).strip("\"'") for part in text.split(","))
 
 
 @lru_cache(maxsize=4096)
@@ -100,7 +105,7 @@ def parse(text: str) -> Tree:
 
 def _tokens(text: str) -> list[_Token]:
     text = _SUPERSCRIPTS.sub(lambda power: f"^({unicodedata.normalize('NFKC', power[0])})", text)
-    tokens = []
+    tokens: list[_Token] = []
     for found in _TOKEN.finditer(text.translate(TYPOGRAPHY).rstrip()):
         if len(tokens) > limits.TERMS:
             raise Mistake(f"it is longer than the limit of {limits.TERMS:,} terms.")
@@ -143,10 +148,10 @@ class _Parser:
         return self.tokens[self.position - 1].text
 
     def expect(self, sign: str) -> None:
+        if self.next.kind == "end":
+            raise Mistake(f"a `{sign}` is missing.")
         if not self.take(sign):
-            raise (
-                Mistake(f"a `{sign}` is missing.") if self.next.kind == "end" else self.unexpected()
-            )
+            raise self.unexpected()
 
     def unexpected(self) -> Mistake:
         token, before = self.next, self.tokens[self.position - 1]

@@ -14,7 +14,8 @@ class Folder:
     tables: dict[str, Table] = field(default_factory=dict)
 
     def locate(self, name: str) -> Path:
-        return self.path / Path(name.strip().replace("\\", "/")).expanduser()
+        path = Path(name.strip().replace("\\", "/"))
+        return self.path / (path.expanduser() if path.parts[:1] == ("~",) else path)
 
     def table(self, name: str) -> Table:
         if name not in self.tables:

@@ -14,6 +14,7 @@ TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("×·⋅∙∗", "*")
     | dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
     | dict.fromkeys("\u200b\u2060", "")
+    | dict(zip("０１２３４５６７８９．", "0123456789.", strict=True))
     | {"÷": "/", "⁄": "/", "∕": "/", "≤": "<=", "≥": ">=", "≠": "!="}
 )
 
@@ -70,11 +71,12 @@ def _from_text(written: str, mark: DecimalMark | None) -> float:
     if "/" in text:
         above, below = text.split("/")
         return _from_text(above, mark) / _from_text(below, mark)
-    for separator in {",", "."} - {mark}:
+    for separator in ",.".replace(mark or "", ""):
         if text.count(separator) == 1 and _grouped(text, separator):
+            decimal = text.replace(separator, mark) if mark else f"{text}0"
             raise Mistake(
                 f"`{text}` is ambiguous: `{separator}` may mark decimals or thousands. Write "
-                f"{text.replace(separator, '')}, or {text}0 if it marks decimals."
+                f"{text.replace(separator, '')}, or {decimal} if it marks decimals."
             )
     point = decimal_mark_shown(text) or mark or ("," if text.count(".") > 1 else ".")
     whole, found, fraction = text.partition(point)

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 
 from kernels.errors import Place, refusal, suggestion
@@ -15,6 +16,11 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+# Nearly any bytes pass for Windows-1252. These are UTF-8's accents, Greek letters and signs in a
+# damaged file, and whole words in another alphabet's code page.
+_NOT_WESTERN = re.compile(
+    rb"[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80-\x89][\x80-\xbf]|[\xa1-\xff]{4}"
+)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -42,7 +48,8 @@ def decode(data: bytes, place: Place) -> str:
             continue
         text = text.rstrip("\0\x1a")
         if "\0" not in text:
-            return unicodedata.normalize("NFC", re.sub("\r+\n?", "\n", text.replace("\ufeff", "")))
+            text = re.sub("\r\r?\n|\r", "\n", text.replace("\ufeff", ""))
+            return unicodedata.normalize("NFC", text)
     raise refusal(place, "it is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 
 
@@ -50,11 +57,13 @@ def read_text(path: Path, limit: int) -> str:
     return decode(read_bytes(path, limit), Place(str(path)))
 
 
-def _encodings(data: bytes) -> list[str]:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return [encoding]
+def _encodings(data: bytes) -> Iterator[str]:
     start = data[:200]
-    if start.count(0) > len(start) // 4:
-        return ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252"]
+    if marked := [encoding for mark, encoding in _MARKS.items() if data.startswith(mark)]:
+        yield marked[0]
+    elif start.count(0) > len(start) // 4:
+        yield "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    else:
+        yield "utf-8"
+        if not _NOT_WESTERN.search(data):
+            yield "cp1252"

@@ -14,7 +14,7 @@ _DOTTED = rf"{_KEY}(?:\s*\.\s*{_KEY})*"
 _HEADER = re.compile(rf"\s*(\[\[?)\s*({_DOTTED})\s*\]\]?\s*(#.*)?$")
 _ASSIGNMENT = re.compile(rf"\s*({_DOTTED})\s*=")
 _STRING_OR_SPACE = re.compile(
-    r'""".*?"""|\'\'\'.*?\'\'\'|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#[^\n]*|([\xa0\u2009\u202f])',
+    r'""".*?"""|\'\'\'.*?\'\'\'|"(?:[^"\\\n]|\\.)*+"?|\'[^\'\n]*\'|#[^\n]*|([\xa0\u2009\u202f])',
     re.DOTALL,
 )
 _SLIPS = {
@@ -42,6 +42,8 @@ def parse_toml(text: str, name: str, problems: Problems) -> tuple[dict[str, Any]
     text = _STRING_OR_SPACE.sub(lambda found: " " if found[1] else found[0], text)
     lines = text.split("\n")
     place = Place(name, lines=_key_lines(lines))
+    if any(len(keys) > limits.NESTING for keys in place.lines):  # tomllib would take minutes
+        raise refusal(place, f"it is nested deeper than the limit of {limits.NESTING}.")
     for attempt in range(_MOST_SYNTAX_ERRORS):
         try:
             document = tomllib.loads("\n".join(lines))
@@ -96,6 +98,11 @@ def _key_lines(lines: list[str]) -> dict[Keys, int]:
             found.setdefault(table, number)
         elif assignment := _ASSIGNMENT.match(line):
             found.setdefault((*table, *_split(assignment[1])), number)
+    # Our own keys are looked up in lower case, and the user's names that follow them as written.
+    for keys, number in list(found.items()):
+        folded = tuple(key.casefold() if isinstance(key, str) else key for key in keys)
+        found.setdefault((*folded[:-1], keys[-1]), number)
+        found.setdefault(folded, number)
     return found
 
 

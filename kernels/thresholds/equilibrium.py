@@ -15,19 +15,24 @@ from kernels.algebra.graph import (
     apply,
     leaves,
     number,
-    outermost,
+    parameter,
+    rebuilt,
+    rewrite,
     substitute,
     total,
     where,
 )
-from kernels.arrays import Floats, Integers
+from kernels.arrays import Flags, Floats, Integers
 from kernels.integration.integrator import Integrator, Settings
 from kernels.language.lowering import TRIGONOMETRY
 from kernels.language.model import Model
 from kernels.machine.interpreter import Formula
+from kernels.thresholds.matrices import batches
 from kernels.thresholds.settling import Settler
 
-_PHASES = np.arange(1, 25) * 0.618033988749895 % 1
+_LATER = parameter("$later")
+# Moments after the end, in lengths of the run: enough to meet a pulse of one day a year.
+_MOMENTS = np.random.default_rng(0).uniform(0, 1000, (32, 128))
 
 
 class EquilibriumStatus(IntEnum):
@@ -57,22 +62,21 @@ class Equilibrium:
         self._kept = [system.states.index(x) for x in (*core, *counters)]
         self._settler = Settler(core, parameters, counters, model.conserved)
         self._values = Formula(substitute(nodes, at_end), parameters, [*core, *counters])
-        self._forcing = Formula([self._periodic_part(nodes)], parameters, system.states)
+        forcing = self._periodic_part(nodes)
+        self._forcing = Formula([forcing], parameters, system.states, [_LATER])
+        self._moments = _MOMENTS if _LATER in leaves([forcing], "parameter") else np.zeros((1, 1))
         finals = [apply("final", x) for x in system.states]
         self._to_end = (
             Integrator(system, parameters, [], finals) if system.depends_on_time else None
         )
 
     def _periodic_part(self, nodes: Sequence[Node]) -> Node:
-        """Above 0 if the forcing goes on. An amplitude of 0, or a season that ended, is none."""
+        """Above 0 if waves or repeated events act later. An amplitude of 0 is no wave."""
         end, roots = self.settings.end, [*self.system.rates.values(), *nodes]
         at_end = {TIME: number(end)}
-        waves = outermost(roots, _is_wave)
-        differences = []
-        for shift in _PHASES * max(end - self.settings.start, 1.0) if waves else []:
-            later = dict(zip(waves, substitute(waves, {TIME: number(end + shift)}), strict=True))
-            pairs = zip(substitute(roots, later | at_end), substitute(roots, at_end), strict=True)
-            differences += [a - b for a, b in pairs if a is not b]
+        later = rewrite(roots, _with_waves_later)
+        pairs = zip(substitute(later, at_end), substitute(roots, at_end), strict=True)
+        differences = [a - b for a, b in pairs if a is not b]
         for event in self.system.events:
             if event.every:
                 going = ONE if event.until is None else event.until > end
@@ -80,11 +84,21 @@ class Equilibrium:
                 differences += [going * change for change in changes]
         return total(where(abs(difference), 1, ZERO) for difference in differences)
 
+    def _is_periodic(self, values: Floats, x: Floats) -> Flags:
+        # Away from 0, where an infection that has died out would hide its forcing.
+        x = np.abs(x) + np.abs(x).max(axis=0) * np.linspace(0.1, 0.2, len(x))[:, None]
+        periodic = np.zeros(x.shape[1], bool)
+        span = max(self.settings.end - self.settings.start, 1.0)
+        for moments in self.settings.end + span * self._moments:
+            for batch in batches(len(left := np.flatnonzero(~periodic)), len(moments)):
+                runs = left[batch].repeat(len(moments))
+                later = np.resize(moments, (1, len(runs)))
+                periodic[runs[self._forcing(values[:, runs], x[:, runs], later)[0] > 0]] = True
+        return periodic
+
     def evaluate(self, values: Floats, initial: Floats) -> Equilibria:
         x = self._to_end.run(values, initial, self.settings).totals if self._to_end else initial
-        # Away from 0, where an infection that has died out would hide its forcing.
-        arbitrary = np.abs(x) + np.abs(x).max(axis=0) * np.linspace(0.1, 0.2, len(x))[:, None]
-        periodic = self._forcing(values, arbitrary)[0] > 0
+        periodic = self._is_periodic(values, x)
         start = np.where(periodic, np.nan, x[self._kept])
         steady = self._settler.settle(values, start, self.settings, stability=True)
         status = np.where(steady.found, EquilibriumStatus.FOUND, EquilibriumStatus.NOT_APPROACHED)
@@ -93,8 +107,15 @@ class Equilibrium:
         return Equilibria(found, steady.eigenvalue, status.astype(np.int8))
 
 
+def _with_waves_later(node: Node, args: list[Node]) -> Node:
+    node = rebuilt(node, args)
+    return substitute([node], {TIME: _LATER})[0] if _is_wave(node) else node
+
+
 def _is_wave(node: Node) -> bool:
-    """A sine of time, or a sawtooth such as `t - 365*floor(t/365)`."""
+    """A sine of time, or time set against its whole part, as in `t - 365*floor(t/365)`."""
     if node.reads != Reads.TIME:
         return False
-    return node.op in TRIGONOMETRY or (node.op == "sub" and bool(leaves([node.args[1]], "floor")))
+    if node.op in ("add", "sub", "lt", "le", "eq"):
+        return all(x.varies for x in node.args) and any(x.varies for x in leaves([node], "floor"))
+    return node.op in TRIGONOMETRY

@@ -30,3 +30,14 @@ def batches(count: int, size: int) -> Iterator[slice]:
     """Slices of the runs, few enough for their matrices of a given size to stay in the cache."""
     length = max(32, min(4096, 2**19 // max(size, 1) ** 2))
     return (slice(first, first + length) for first in range(0, count, length))
+
+
+def solve_each(matrices: Floats, vectors: Floats) -> Floats:
+    """Solve (run, row, column) for (run, row). A singular matrix gives NaN for its run alone."""
+    try:
+        return np.asarray(np.linalg.solve(matrices, vectors[..., None])[..., 0], float)
+    except np.linalg.LinAlgError:
+        regular = np.isfinite(np.linalg.slogdet(matrices)[1])
+        solutions = np.full(vectors.shape, np.nan)
+        solutions[regular] = np.linalg.solve(matrices[regular], vectors[regular, :, None])[..., 0]
+        return solutions

@@ -9,7 +9,7 @@ from kernels.algebra.derivatives import gradients
 from kernels.algebra.graph import Node
 from kernels.arrays import Flags, Floats
 from kernels.machine.interpreter import Formula
-from kernels.thresholds.matrices import MatrixFormula
+from kernels.thresholds.matrices import MatrixFormula, solve_each
 from kernels.thresholds.spectra import leading_eigenvalue
 
 _MOST_ITERATIONS = 60  # at a double root each iteration only halves the distance
@@ -79,7 +79,7 @@ class Newton:
     def eigenvalue(self, values: Floats, x: Floats, projector: Floats) -> Floats:
         jacobian, fastest = self._restricted(values, x, projector)
         leading = leading_eigenvalue(np.moveaxis(jacobian, 0, -1))
-        nothing_moves = np.trace(projector, axis1=1, axis2=2) > len(x) - 0.5
+        nothing_moves = np.einsum("rii->r", projector) > len(x) - 0.5
         return np.where(nothing_moves | (np.abs(leading) <= _NEUTRAL * fastest), 0, leading)
 
     def _correction(self, values: Floats, x: Floats, projector: Floats) -> Floats:
@@ -88,10 +88,7 @@ class Newton:
         jacobian -= 1e-15 * fastest[:, None, None] * np.eye(len(x))
         rates = np.ascontiguousarray(self._rates(values, x).T)[..., None]
         rates -= projector @ rates
-        solvable = np.isfinite(np.linalg.slogdet(jacobian)[1])
-        correction = np.full(rates.shape, np.nan)
-        correction[solvable] = np.linalg.solve(jacobian[solvable], -rates[solvable])
-        return np.array(correction[..., 0].T)
+        return -solve_each(jacobian, rates[..., 0]).T
 
     def root(self, values: Floats, start: Floats, seen: Floats, projector: Floats) -> Root:
         """The root near `start`. `seen` is the largest magnitude of each state so far."""

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from kernels.algebra.derivatives import Gradient, at_zero, gradients
-from kernels.algebra.graph import TIME, ZERO, Node, leaves, number, substitute
+from kernels.algebra.graph import TIME, ZERO, Node, leaves, number, parameter, substitute
 from kernels.arrays import Floats, Integers
 from kernels.integration.integrator import Settings
 from kernels.language.model import Model
@@ -83,7 +83,9 @@ class Reproduction:
 
     @cached_property
     def sources(self) -> Sources:
-        return Sources(self.rates, self.infected, self.new)
+        values = {parameter(x): p.value for x, p in self.model.parameters.items()}
+        typical = {x: value.value for x, value in values.items() if value.op == "number"}
+        return Sources(self.rates, self.infected, self.new, typical)
 
     @cached_property
     def _starting_point(self) -> Formula:
@@ -115,9 +117,11 @@ class Reproduction:
             given = values[:, runs]
             free = self.disease_free(given, initial[:, runs])
             exists = (free >= 0).all(axis=0) & (self._arrivals(given, free) == 0).all(axis=0)
-            f, v, net = self.matrices(given, free)
             with np.errstate(all="ignore"):
+                f, v, net = self.matrices(given, free)
                 r0, status = self._spectral_radius(f, v)
+            if len(free):  # a population that has died out has no shares: 0/0
+                exists &= free.any(axis=0) | (status != R0Status.NOT_DIFFERENTIABLE)
             status[~exists] = R0Status.NO_DISEASE_FREE_STATE
             result.status[runs] = status
             result.r0[runs] = np.where(status == R0Status.VALID, r0, np.nan)

@@ -1,10 +1,11 @@
 """Putting the infected back into the states that their infection draws from."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
-from kernels.algebra.derivatives import at_zero, gradients
+from kernels.algebra.derivatives import at_zero, gradients, magnitudes
 from kernels.algebra.graph import (
     ONE,
     ZERO,
@@ -25,14 +26,19 @@ class Sources:
     """Which uninfected states each infected state goes back to, read off the equations."""
 
     def __init__(
-        self, rates: Mapping[Node, Node], infected: Sequence[Node], new: Mapping[Node, Node]
+        self, rates: Mapping[Node, Node], infected: Sequence[Node], new: Mapping[Node, Node], typical: Mapping[Node, float]
     ) -> None:
+        """`typical` has the model's own values of its parameters."""
         self.rates, self.infected, self.new = rates, infected, new
         self.uninfected = [x for x in rates if x not in infected]
         self._parameters = leaves([*rates.values(), *new.values()], "parameter")
         # Values in general position show which terms there are, whatever a run makes of them.
         generator = np.random.default_rng(0)
         self._arbitrary = generator.uniform(0.05, 0.3, (len(self._parameters), 1))
+        self._typical = np.array(
+            [typical.get(x, np.nan) for x in self._parameters], float
+        ).reshape(-1, 1)
+        self._typical = np.where(self._typical > 0, self._typical, self._arbitrary)
         self.drawn_from = {x: self._drawn_from(term) for x, term in new.items()}
 
     def _drawn_from(self, infections: Node) -> list[Node]:
@@ -59,10 +65,21 @@ class Sources:
             x: dict(zip(row, at_zero(row.values(), self.infected), strict=True))
             for x, row in zip(self.infected, gradients(moves, self.infected), strict=True)
         }
-        return {
-            x: [y for y in row if y is not x and _is_transfer(row[y], slopes[y].get(y, ZERO))]
+        flows = {
+            (x, y): inflow
             for x, row in slopes.items()
+            for y, inflow in row.items()
+            if y is not x and _share_a_rate(inflow, slopes[y].get(y, ZERO))
         }
+        # No more can arrive than leave. Shedding of a pathogen is not bound by that.
+        losses = magnitudes(slopes[y][y] for _, y in flows)
+        excess = [x - (1 + _TRACE) * loss for x, loss in zip(flows.values(), losses, strict=True)]
+        formula = Formula(excess, self._parameters, self.uninfected)
+        shed = formula(self._typical, np.ones((len(self.uninfected), 1)))[:, 0] > 0
+        feeders: dict[Node, list[Node]] = {x: [] for x in self.infected}
+        for x, y in compress(flows, ~shed):
+            feeders[x].append(y)
+        return feeders
 
     def _homes(self, x: Node, feeders: Mapping[Node, Sequence[Node]]) -> dict[Node, Node]:
         """The sources of the nearest new infections upstream of x, with the term that draws."""
@@ -103,8 +120,8 @@ class Sources:
         return where(alone - where(without, without, 0), number(1), 0)
 
 
-def _is_transfer(inflow: Node, loss: Node) -> bool:
-    """Whether a flow also leaves the state that drives it. Shedding of a pathogen does not."""
+def _share_a_rate(inflow: Node, loss: Node) -> bool:
+    """Whether a flow can be one that also leaves the state that drives it."""
     if inflow is ZERO or loss is ZERO:
         return False
     driving = set(leaves([inflow], "parameter"))

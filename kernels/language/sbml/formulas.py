@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 import libsbml
@@ -163,7 +164,7 @@ def _number(node: Any) -> str:
     if node.isRational():
         return f"{node.getNumerator()}/{node.getDenominator()}"
     if node.getType() == libsbml.AST_REAL_E:  # libSBML's own product is rounded twice
-        return numeral(float(f"{node.getMantissa():.20f}e{node.getExponent()}"))
+        return numeral(float(f"{Decimal(repr(node.getMantissa())):f}e{node.getExponent()}"))
     return numeral(node.getValue())
 
 

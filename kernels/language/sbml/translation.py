@@ -126,7 +126,8 @@ class _Translation:
     def _size_for(self, species: Any) -> str | None:
         """The name of its compartment's size, if the species is a concentration."""
         compartment = self.model.getCompartment(species.getCompartment())
-        if species.getHasOnlySubstanceUnits() or compartment.getSpatialDimensionsAsDouble() == 0:
+        is_point = compartment.getSpatialDimensionsAsDouble() == 0 and not compartment.isSetSize()
+        if species.getHasOnlySubstanceUnits() or is_point:
             return None
         return self.symbols.names[compartment.getId()]
 

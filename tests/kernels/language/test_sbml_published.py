@@ -35,13 +35,13 @@ def columns(text):
     return dict(zip(map(str.strip, headings), np.array(rows, float).T, strict=True))
 
 
-def simulated(path, ids, times, amounts, **settings):
+def simulated(path, ids, times, amounts):
     """Each id over time, with species as amounts or concentrations as the reference has them."""
     document, model = libsbml.readSBML(str(path)), sweep.load_model(path)
     all_species = {x.getId(): x for x in document.getModel().getListOfSpecies()}
     sizes = {x.getCompartment() for x in all_species.values()} & set(model.quantities)
     ours = {x: x if x in model.quantities else f"{x}_" for x in ids}
-    runs = sweep.simulate(model, times=times, record=[*ours.values(), *sizes], **settings)
+    runs = sweep.simulate(model, times=times, record=[*ours.values(), *sizes])
     for id_ in ids:
         values = np.broadcast_to(runs[ours[id_]].values[0], len(times))
         if (species := all_species.get(id_)) and species.getCompartment() in sizes:
@@ -61,7 +61,7 @@ def test_a_case_of_the_test_suite(case, tmp_path):
     path.write_text(files["xml"], encoding="utf-8")
     absolute, relative = (float(settings[key][0]) for key in ("absolute", "relative"))
     assert list(expected) == settings["variables"]
-    for id_, got in simulated(path, expected, times, settings["amount"], tolerance=1e-8):
+    for id_, got in simulated(path, expected, times, settings["amount"]):
         error = np.abs(got - expected[id_])
         assert np.all(error <= absolute + relative * np.abs(expected[id_])), id_
 

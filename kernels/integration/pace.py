@@ -1,0 +1,112 @@
+"""What the equations tell before a run: how fast it moves, and how smooth it is."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from kernels.algebra.derivatives import along, gradients
+from kernels.algebra.graph import ONE, TIME, ZERO, Node, Reads, apply, leaves, walk, where
+from kernels.arrays import Floats
+from kernels.integration.switches import BENDS, JUMPS
+from kernels.language.lowering import TRIGONOMETRY
+from kernels.language.model import System
+from kernels.machine.interpreter import Formula
+
+_SINGULAR_AT_ZERO = ("pow", "sqrt", "log", "log10")
+_FEWEST_STEPS, _FEWEST_STEPS_IF_EVENTFUL = 16, 256
+_STABLE = 2.0  # step times rate; RK4 is stable up to 2.78
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """How the error falls with the step, and so what the distance of two passes says of it."""
+
+    order: int
+    # At most how many times smaller than that distance the error of the finer pass is taken to
+    # be. In the limit it is 2^order - 1.
+    trust: float
+    # Where the error is erratic, one small distance may be luck: this many must bear it out.
+    witnesses: int
+
+    @classmethod
+    def of(cls, stage: Sequence[Node], peaks: bool) -> "Convergence":
+        """For a step that computes the nodes of `stage`, and perhaps looks for peaks."""
+        operations = {node.op for node in stage}
+        if not operations.isdisjoint(JUMPS):
+            return cls(1, 0.5, 3)
+        if not operations.isdisjoint(BENDS):
+            return cls(2, 1.0, 2)
+        if peaks:
+            return cls(3, 3.0, 2)
+        return cls(4, 10.0, 1 if operations.isdisjoint(_SINGULAR_AT_ZERO) else 2)
+
+    def finer(self, refinement: int) -> int:
+        """Passes that share their stages can make the very same error at a jump or a corner."""
+        return 2 * refinement + (self.order <= 2)
+
+    def error(self, distances: Floats) -> Floats:
+        """From the distances between successive passes, (latest first, run)."""
+        with np.errstate(all="ignore"):
+            trust = np.fmin(np.maximum(distances[1] / distances[0] - 1, 0.5), self.trust)
+        shrinkage = 2.0 ** (self.order * np.arange(self.witnesses))[:, None]
+        return np.divide((distances[: self.witnesses] / shrinkage).max(axis=0), trust)
+
+
+class Pace:
+    """A first step for each run: stable at the start, and short enough to see what happens."""
+
+    def __init__(
+        self, system: System, parameters: Sequence[Node], totals: Sequence[Node], eventful: bool
+    ) -> None:
+        """A run is `eventful` if a long step could pass over something and leave no trace."""
+        self._fewest = _FEWEST_STEPS_IF_EVENTFUL if eventful else _FEWEST_STEPS
+        forcing = [x for x in walk([*system.rates.values(), *totals]) if x.reads == Reads.TIME]
+        rates = [_largest(_state_rates(system)), _largest(map(_forcing_rate, forcing))]
+        self._rates = Formula(rates, [*parameters, *system.states], [TIME])
+
+    def __call__(self, inputs: Floats, start: float, span: float) -> tuple[Floats, Floats]:
+        """RK4's first step, and the longest that any method may take."""
+        states, forcing = self._rates(inputs, np.full((1, inputs.shape[1]), start))
+        seeing = np.maximum(self._fewest, forcing * span)
+        return span / np.maximum(seeing, states * span / _STABLE), span / seeing
+
+
+def deciding_states(roots: Sequence[Node]) -> list[Node]:
+    """The states that decide a jump or a corner, behind which an error in them could hide."""
+    return leaves([x for x in walk(roots) if x.op in (*JUMPS, *BENDS) and x.varies], "state")
+
+
+def _state_rates(system: System) -> list[Node]:
+    """Rough sizes of the Jacobian's eigenvalues."""
+    jacobian = dict(zip(system.states, gradients(system.rates.values(), system.states), strict=True))
+    position = {x: i for i, x in enumerate(system.states)}
+    decays = [abs(row[x]) for x, row in jacobian.items() if x in row]
+    # A long step damps an oscillation away in both passes, so these count for more.
+    swings = [
+        4 * apply("sqrt", -(slope * jacobian[y][x]))
+        for x, row in jacobian.items()
+        for y, slope in row.items()
+        if position[y] < position[x] and x in jacobian[y]
+    ]
+    return decays + swings
+
+
+def _forcing_rate(node: Node) -> Node:
+    """One over the time that a wave takes to turn, or a smooth step or pulse to pass."""
+    if node.op not in (*TRIGONOMETRY, "exp", "tanh"):
+        return ZERO
+    (speed,) = along(node.args, {TIME: ONE})
+    if node.op in TRIGONOMETRY:
+        return abs(speed)
+    (curvature,) = along([speed], {TIME: ONE})
+    if curvature is ZERO:  # a step, where the argument passes 0, if that is still to come
+        return where(-(node.args[0] * speed), abs(speed), 0)
+    return apply("sqrt", abs(curvature))
+
+
+def _largest(nodes: Iterable[Node]) -> Node:
+    """The largest of those that are finite."""
+    candidates = (x for x in nodes if x is not ZERO)
+    return reduce(lambda best, x: where(x + 0 * x - best, x, best), candidates, ZERO)

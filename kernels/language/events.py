@@ -1,0 +1,59 @@
+"""`[[events]]`: changes to states or parameters at given times."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from kernels.algebra import graph
+from kernels.algebra.graph import ONE, ZERO, Node, substitute
+from kernels.language.document import Layer
+from kernels.language.lowering import name_leaf
+from kernels.language.model import Event, Model, System
+from kernels.language.scope import CONSTANT, INSTANT, Scope
+
+
+def read_events(layer: Layer, scope: Scope) -> Iterator[Event]:
+    for i, written in enumerate(layer.tables.events):
+        place, folder = layer.place / "events" / i, layer.folder
+        every, until = (
+            None if text is None else scope.expression(text, place / key, folder, CONSTANT)
+            for key, text in (("every", written.every), ("until", written.until))
+        )
+        if every and (every <= 0) is ONE:
+            scope.problems.add(place / "every", "it must be above 0.")
+        entries = scope.entries_for(written.set, place / "set", folder, "state", "parameter")
+        changes = {scope.values[name_leaf(x)]: scope.value(e, INSTANT) for x, e in entries.items()}
+        times = written.at if isinstance(written.at, list) else [written.at]
+        if not times:
+            scope.problems.add(place / "at", "it needs at least one time.")
+        for time in times:
+            at = scope.expression(time, place / "at", folder, CONSTANT)
+            if until and (until < at) is ONE:
+                scope.problems.add(place / "until", "it is before `at`.")
+            yield Event(at, every, until, changes)
+
+
+def with_changing_parameters(model: Model) -> Model:
+    """Let each parameter that an event sets be a state with no rate, which starts at its value."""
+    targets = (x for event in model.system.events for x in event.changes)
+    held = {x: graph.state(f"${x.value}") for x in targets if x.op == "parameter"}
+    if not held:
+        return model
+
+    def updated(nodes: Mapping[Node, Node]) -> dict[Node, Node]:
+        return dict(zip(substitute(nodes, held), substitute(nodes.values(), held), strict=True))
+
+    starts = {x: parameter for parameter, x in held.items()}
+    return replace(
+        model,
+        system=System(
+            updated(model.system.rates) | dict.fromkeys(starts, ZERO),
+            tuple(replace(e, changes=updated(e.changes)) for e in model.system.events),
+        ),
+        initial={**model.initial, **starts},
+        initial_before_settling={**model.initial_before_settling, **starts},
+        new_infections=updated(model.new_infections),
+        quantities={
+            name: replace(q, nodes=tuple(substitute(q.nodes, held)))
+            for name, q in model.quantities.items()
+        },
+    )

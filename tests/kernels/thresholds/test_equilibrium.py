@@ -1,0 +1,162 @@
+"""The equilibrium that a run approaches, and its stability."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.special import lambertw
+
+from kernels.thresholds.equilibrium import EquilibriumStatus
+from tests.kernels import textbook
+from tests.kernels.textbook import MEASLES, OPEN_SIR, SIR, SIS, document, run, scipy_run
+
+
+def settle(text, of, given=None, end=0.0, **tables):
+    """The equilibrium of an expression, the eigenvalue and the status."""
+    tables = document(f"{text}\nstar -> equilibrium({of})", **tables)
+    result = run(tables, "star equilibrium_eigenvalue", given=given, end=end)
+    return result["star"], result["equilibrium_eigenvalue"], result["equilibrium_status"]
+
+
+@pytest.mark.parametrize("end", [0.0, 1e-3, 50.0, 1e5])
+def test_an_open_sir_either_side_of_the_threshold(end):
+    r0 = np.array([0, 0.5, 0.999, 1.001, 1.1, 3, 40])
+    infected, eigenvalue, _ = settle(OPEN_SIR, "I", {"beta": 0.12 * r0}, end)
+    endemic = 1000 * 0.02 / 0.12 * (1 - 1 / np.maximum(r0, 1))
+    assert_allclose(infected, endemic, rtol=1e-8)
+    slowest = [
+        np.roots([1, 0.02 * r, 0.02 * 0.12 * (r - 1)]).real.max() if r > 1 else 0.12 * (r - 1)
+        for r in r0
+    ]
+    assert_allclose(eigenvalue, np.maximum(slowest, -0.02), rtol=1e-7)
+
+
+@pytest.mark.parametrize(("text", "beta"), [(SIS, 0.1), (OPEN_SIR, 0.1 + 0.02)], ids=["SIS", "SIR"])
+def test_exactly_at_the_threshold(text, beta):
+    infected, eigenvalue, status = settle(text, "I", {"beta": beta}, 50.0)
+    assert status == EquilibriumStatus.FOUND
+    assert_allclose([infected, eigenvalue], 0, atol=1e-7)
+
+
+def test_a_conserved_total_does_not_count_in_stability():
+    infected, eigenvalue, _ = settle(SIS + "S(0) = 1.99", "I")
+    assert_allclose([infected[0], eigenvalue[0]], [2 - 1 / 3, -0.5], rtol=1e-10)
+
+
+@pytest.mark.parametrize("mixing", ["S + I + R", "1000"])
+@pytest.mark.parametrize("seed", [10, 1e-9])
+def test_a_closed_epidemic_ends_at_its_final_size(mixing, seed):
+    r0, start = np.array([0.5, 1.2, 3, 12]), 1 - seed / 1000
+    text = SIR + f"N := {mixing}; I(0) = {seed}; S(0) = 1000 - {seed}"
+    recovered, eigenvalue, _ = settle(text, "R", {"beta": r0 / 10}, 10.0)
+    expected = 1000 + 1000 * lambertw(-start * r0 * np.exp(-r0)).real / r0
+    assert_allclose(recovered, expected, rtol=2e-6, atol=1e-11)
+    assert (eigenvalue == 0).all()
+
+
+def test_measles_spirals_in_through_deep_troughs():
+    beta, mu = np.array([1, 3.4, 6]), 1 / 25550
+    susceptible, eigenvalue, _ = settle(MEASLES, "S/N", {"beta": beta}, 365.0)
+    assert_allclose(susceptible, (1 + 8 * mu) * (0.2 + mu) / beta, rtol=1e-9)
+    assert (eigenvalue < 0).all()
+
+
+def test_a_billion_people_and_rates_of_a_billionth():
+    text = "S' = 1e9*mu - b*S*I - mu*S; I' = b*S*I - I/10; b = 3e-10; mu = 1e-3; S(0) = 1e9; I(0) = 1"
+    assert_allclose(settle(text, "I", end=100.0)[0], 1e7 * (1 - 1 / 3), rtol=1e-9)
+    assert_allclose(settle("x' = 1 - 1e-9*x; y' = x - y", "y")[0], 1e9, rtol=1e-9)
+
+
+def test_a_backward_bifurcation_follows_the_start():
+    # R0 is 0.8, and the endemic states are the roots of (0.8 + 4 I)(1 - I) = 1.
+    low, high = sorted(np.roots([-4, 3.2, -0.2]))
+    start = np.array([1e-6, 0.99 * low, low * (1 - 1e-6), low * (1 + 1e-6), 1.01 * low, 0.4, 1])
+    text = "I' = (0.8 + 4*I)*I*(1 - I) - I; I(0) = start; start = 0"
+    assert_allclose(settle(text, "I", {"start": start})[0], high * (start > low), rtol=1e-9)
+
+
+def test_the_nearest_stable_state_is_not_taken_for_the_one_approached():
+    text = "x' = v; v' = x - x^3 - v/10; x(0) = start; start = 0"
+    start = np.linspace(0.95, 3, 12)
+    expected = [scipy_run(document(text), [150], {"start": x}, atol=1e-9)["x"][-1] for x in start]
+    assert_allclose(settle(text, "x", {"start": start})[0], np.sign(expected), rtol=1e-9)
+
+
+def test_a_rare_invader_is_waited_for():
+    text = SIS + "S' = gamma*(I + J) - beta*S*I - 0.31*S*J; J' = 0.31*S*J - gamma*J; J(0) = 1e-30"
+    assert_allclose(settle(text, "J")[0], 1 - 1 / 3.1, rtol=1e-9)
+
+
+def test_without_infection_the_run_stays_at_an_unstable_state():
+    susceptible, eigenvalue, _ = settle(OPEN_SIR + "I(0) = 0; R(0) = 10", "S")
+    assert_allclose([susceptible[0], eigenvalue[0]], [1000, 0.18], rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        textbook.VAN_DER_POL,
+        textbook.PREDATION,
+        "x' = x*(1 - x/4) - x*y/(1 + x); y' = x*y/(1 + x) - y/2; x(0) = 1; y(0) = 1",
+        "x' = y; y' = -x; x(0) = 1",
+        "x' = x/50; x(0) = 1",
+        "x' = x*x; x(0) = 1",
+        "x' = 1/(1 + x)",
+        "x' = exp(-x)",
+    ],
+    ids=["cycle", "neutral cycles", "Hopf", "centre", "growth", "blow-up", "root", "logarithm"],
+)
+def test_no_equilibrium_is_approached(text):
+    value, eigenvalue, status = settle(text, "x", end=10.0)
+    assert status == EquilibriumStatus.NOT_APPROACHED
+    assert np.isnan([value, eigenvalue]).all()
+
+
+def test_a_counter_that_keeps_counting_spoils_only_itself():
+    text = OPEN_SIR + "C' = beta*S*I/N"
+    assert_allclose(settle(text, "S")[0], 400, rtol=1e-9)
+    total, _, status = settle(text, "C")
+    assert np.isnan(total)
+    assert status == EquilibriumStatus.FOUND
+
+
+def test_a_counter_that_stops_has_its_last_value():
+    text = "x' = -x/100; x(0) = 1; C' = x"
+    assert_allclose(settle(text, "C", end=1.0)[0], 100, rtol=2e-6)
+
+
+def test_rates_are_taken_as_at_the_end():
+    text = SIS + "gamma2 := ifelse(t < 20, gamma, 0.15); S' = gamma2*I - beta*S*I\n"
+    text += "I' = beta*S*I - gamma2*I"
+    assert_allclose(settle(text, "I", end=10.0)[0], 2 / 3, rtol=1e-9)
+    assert_allclose(settle(text, "I", end=30.0)[0], 1 / 2, rtol=1e-9)
+    cull = [{"at": 5, "set": {"S": "S - 0.2"}}, {"at": 6, "set": {"beta": 0.5}}]
+    assert_allclose(settle(SIS, "I", end=10.0, events=cull)[0], 0.6, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "season",
+    [
+        "cos(2*pi()*t)",
+        "sin(t) > 0.9",
+        "t - floor(t) < 0.01",
+        "t/7 - floor(t/7) > 0.5",
+        "floor(t) == 2*floor(t/2)",
+    ],
+)
+def test_periodic_forcing_has_no_equilibrium_unless_its_amplitude_is_zero(season):
+    value, _, status = settle(f"x' = 1 + a*({season}) - x; a = 0", "x", {"a": [0, 0.1]}, 10.0)
+    assert_allclose(value, [1, np.nan])
+    assert status.tolist() == [EquilibriumStatus.FOUND, EquilibriumStatus.PERIODIC_FORCING]
+
+
+def test_forcing_that_has_ended_is_not_periodic():
+    assert_allclose(settle("x' = 1 + ifelse(t < 5, sin(t), 0) - x", "x", end=10.0)[0], 1)
+    pulse = {"at": 1, "every": 1, "set": {"x": "x/2"}}
+    assert np.isnan(settle("x' = 1 - x", "x", end=10.0, events=[pulse])[0])
+    assert_allclose(settle("x' = 1 - x", "x", end=10.0, events=[pulse | {"until": 5}])[0], 1)
+
+
+def test_a_stiff_model_settles():
+    text = "x' = 1e6*(y - x); y' = x*(1 - y/3)/100; x(0) = 0.1; y(0) = 0.1"
+    value, eigenvalue, _ = settle(text, "x", end=10.0)
+    assert_allclose([value[0], eigenvalue[0]], [3, -0.01], rtol=1e-6)
