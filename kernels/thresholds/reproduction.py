@@ -88,13 +88,18 @@ class Reproduction:
         return Sources(self.rates, self.infected, self.new, typical)
 
     @cached_property
-    def _starting_point(self) -> Formula:
+    def starting_point(self) -> list[Node]:
+        """Where the search for the disease-free state begins, in terms of the initial states."""
         given = self.model.disease_free
         if given:  # a parameter that events change keeps its starting value
             point = {x: given.get(x, x if x.value[0] == "$" else ZERO) for x in self.free_rates}
         else:
             point = self.sources.put_back()
-        return Formula([point[x] for x in self.free_rates], self.parameters, self.states)
+        return [point[x] for x in self.free_rates]
+
+    @cached_property
+    def _starting_point(self) -> Formula:
+        return Formula(self.starting_point, self.parameters, self.states)
 
     def disease_free(self, values: Floats, initial: Floats) -> Floats:
         """The states of `free_rates`, NaN where there is no disease-free equilibrium."""
