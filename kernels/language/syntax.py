@@ -23,7 +23,7 @@ _TOKEN = re.compile(
 _SUPERSCRIPTS = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 # Loosest first. `not` binds between `and` and the comparisons.
-_LEVELS = (("or",), ("and",), _COMPARISONS, ("+", "-"), ("*", "/"))
+LEVELS = (("or",), ("and",), _COMPARISONS, ("+", "-"), ("*", "/"))
 _HINTS = {
     "=": " To compare, write `==`.",
     "&": " Write `and`.",
@@ -171,15 +171,15 @@ class _Parser:
             raise Mistake(f"it is nested deeper than the limit of {limits.NESTING}.")
 
     def chain(self, level: int) -> Tree:
-        if level == len(_LEVELS):
+        if level == len(LEVELS):
             return self.signed()
-        if _LEVELS[level] is _COMPARISONS and self.take("not"):
+        if LEVELS[level] is _COMPARISONS and self.take("not"):
             self.descend()
             negated = Call("not", (self.chain(level),))
             self.depth -= 1
             return negated
         first, rest = self.chain(level + 1), []
-        while sign := self.take(*_LEVELS[level]):
+        while sign := self.take(*LEVELS[level]):
             rest.append((sign, self.chain(level + 1)))
         return Chain(first, tuple(rest)) if rest else first
 
