@@ -49,9 +49,13 @@ def read_keys(
             if isinstance(value, str) and names_a_table(value):
                 value = {"file": value}
             long_form = value if isinstance(value, dict) else {"value": value}
-            spec = validate(schema, long_form, place / text, problems)
+            own = Problems()
+            spec = validate(schema, long_form, place / text, own)
             # A wrong entry still defines its name, so that its uses are not reported too.
-            found.append(Written(key, spec or schema(value=1), place / text, folder))
+            if spec is None or (own and spec.value is None and spec.needs_value):
+                spec = schema(value=1)
+            found.append(Written(key, spec, place / text, folder))
+            own.raise_any()
     return found
 
 

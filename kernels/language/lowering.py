@@ -24,6 +24,10 @@ _ARITY = dict.fromkeys((*_OF_NUMBERS, *_OF_RUNS), 1) | {"at": 2, "ifelse": 3, "p
 FUNCTIONS = (*_ARITY, *OVER_ARRAYS, "interpolate")
 _ARITY |= {"-": 1, "not": 1, "^": 2}
 _OTHER_SPELLINGS = {"ln": "log(x)", "pow": "x^y", "if": "ifelse(condition, a, b)"}
+_EXPECTED_NAMES = {"time": " Time is `t`.", "e": " For a power of e, write `exp(x)`."}
+_EXPECTED_NAMES |= dict.fromkeys(
+    ("R0", "growth_rate"), " It is derived once the model has `infected` and [new_infections]."
+)
 
 
 def _negation(x: Node) -> Node:
@@ -99,17 +103,18 @@ class Lowering:
         return node
 
     def _undefined(self, name: str) -> str:
-        hint = " Time is `t`." if name == "time" else suggestion(name, self.shapes)
-        if name in ("R0", "growth_rate"):
-            hint = " It is derived once the model has `infected` and [new_infections]."
+        hint = _EXPECTED_NAMES.get(name) or suggestion(name, self.shapes)
         if name in self.strata.levels:
             hint = f" A stratum is no number: give its values as a parameter, `x[{name}]`."
         return f"`{name}` is not defined.{hint}"
 
+    def _check_terms(self, to_come: int = 0) -> None:
+        if self._terms + to_come > limits.TERMS:
+            raise Mistake(f"the model has more than the limit of {limits.TERMS:,} terms.")
+
     def _node(self, tree: Tree, context: _Context) -> Node:
         self._terms += 1
-        if self._terms > limits.TERMS:
-            raise Mistake(f"the model has more than the limit of {limits.TERMS:,} terms.")
+        self._check_terms()
         match tree:
             case Literal(float(value)):
                 return number(value)
@@ -189,11 +194,18 @@ class Lowering:
             case _:
                 each = []
         if each:
-            return [self._node(body, replace(context, bindings=bindings)) for bindings in each]
+            return self._repeated(body, [replace(context, bindings=x) for x in each])
         terms = [self._node(arg, context) for arg in args]
         if len(terms) > 1 or (terms and self._unknown):
             return terms
         raise Mistake(f"`{function}` needs several values, an array, or `x[j] for j in stratum`.")
+
+    def _repeated(self, body: Tree, contexts: Sequence[_Context]) -> list[Node]:
+        """The first turn of a loop shows its cost, so that too large a one is refused at once."""
+        before = self._terms
+        first = self._node(body, contexts[0])
+        self._check_terms((self._terms - before) * (len(contexts) - 1))
+        return [first, *(self._node(body, context) for context in contexts[1:])]
 
     def _interpolation(self, args: Sequence[Tree], context: _Context) -> Node:
         steps = False

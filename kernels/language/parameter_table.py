@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from kernels.errors import Keys, Mistake, Place, Problems, suggestion
+from kernels.language.syntax import normal_name
 from kernels.reading.folder import Folder
 from kernels.reading.numbers import TYPOGRAPHY, to_number
 from kernels.reading.tables import Cell, Table, cell_text, is_numeric
@@ -35,9 +36,19 @@ _LISTS = {
     "triangular": ("min", "mode", "max"),
     "pert": ("min", "mode", "max"),
 }
-# Each would pass for an expression: 0.1-0.5 for a difference, 1/7/2026 for a quotient.
-_RANGE = re.compile(r"[0-9.,]+(e-?[0-9]+)?%? *- *[0-9.,]+(e-?[0-9]+)?%?", re.IGNORECASE)
-_DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?/\d\d?/(19|20)\d\d)( [0-9:]+)?")
+_AMOUNT = r"[0-9.,]+(e-?[0-9]+)?%?"
+# Each would pass for an expression: 0.1-0.5 for a difference, 1/7/2026 and n/a for quotients.
+_NOT_EXPRESSIONS = {
+    r"(\d{4}-\d\d-\d\d|\d\d?/\d\d?/(19|20)\d\d)( [0-9:]+)?": (
+        "is a date. A spreadsheet makes one of a fraction: type =1/7."
+    ),
+    rf"{_AMOUNT} *- *{_AMOUNT}": (
+        "may be a range or a difference. Give a range in the columns `min` and `max`, and a "
+        "difference in brackets."
+    ),
+    rf"\({_AMOUNT}\)": "may be negative, as in accounts. Write it without brackets.",
+    r"n/a|nan|#.*": "marks a missing value. Give a number, or leave the cell empty.",
+}
 
 
 def parameter_tables(
@@ -98,13 +109,9 @@ def _value(cell: Cell, table: Table) -> Cell:
     if is_numeric(cell):
         return to_number(cell, table.mark)
     text = str(cell).translate(TYPOGRAPHY)
-    if _DATE.fullmatch(text):
-        raise Mistake(f"`{cell}` is a date. A spreadsheet makes one of a fraction: type =1/7.")
-    if _RANGE.fullmatch(text):
-        raise Mistake(
-            f"`{cell}` may be a range or a difference. Give a range in the columns `min` and "
-            "`max`, and a difference in brackets."
-        )
+    for pattern, cause in _NOT_EXPRESSIONS.items():
+        if re.fullmatch(pattern, text, re.IGNORECASE):
+            raise Mistake(f"`{cell}` {cause}")
     return cell
 
 
@@ -115,7 +122,7 @@ def _entry(cells: dict[str, Cell], table: Table) -> dict[str, Any]:
     entry: dict[str, Any] = dict(text)
     if "value" in cells:
         entry["value"] = _value(cells.pop("value"), table)
-    kind = cell_text(cells.pop("distribution", "")).casefold().replace("-", "").replace(" ", "")
+    kind = re.sub(r"\W", "", normal_name(cell_text(cells.pop("distribution", ""))).casefold())
     if "choice" in cells and kind in ("", "choice"):
         options = cell_text(cells.pop("choice")).replace("|", " ").replace(";", " ").split()
         entry["choice"], kind = [to_number(x.rstrip(","), table.mark) for x in options], ""

@@ -116,6 +116,8 @@ def _cause(schema: type[Section], error: ErrorDetails) -> str:
             return misplaced(key)
         known = _section_at(schema, location[:-1]).key_names()
         return f"`{key}` is not a known key.{suggestion(key, known)}"
+    if kind == "list_type" and isinstance(error["input"], dict) and len(location) == 1:
+        return f"expected a list. Head each table of one with two brackets: [[{location[0]}]]."
     wanted = error["msg"].removeprefix("Input should be ")
     if kind in ("dict_type", "model_type"):
         wanted = "a table"

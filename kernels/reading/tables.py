@@ -15,7 +15,7 @@ from kernels.reading.delimited import delimited_rows, find_separator
 from kernels.reading.numbers import DecimalMark, decimal_mark_shown, looks_numeric, to_number
 from kernels.reading.text import decode, read_bytes
 from kernels.reading.workbook import Cell as Cell
-from kernels.reading.workbook import sheet_rows
+from kernels.reading.workbook import first_sheet
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 # A spreadsheet's errors, such as #N/A and #DIV/0!, start as a comment does.
@@ -81,7 +81,7 @@ def is_numeric(cell: Cell) -> bool:
 
 
 def cell_text(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
+    return " ".join(cell.split()) if isinstance(cell, str) else f"{cell:.15g}"
 
 
 def match_name(written: str, names: Iterable[str]) -> str | None:
@@ -102,7 +102,9 @@ def read_table(path: Path) -> Table:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise refusal(place, "it is an old or protected Excel file. Save it as xlsx or CSV.")
     if data.startswith(b"PK\x03\x04"):
-        rows, separator = _trimmed(sheet_rows(data, place), place), ","
+        sheet, cells = first_sheet(data, place)
+        place = Place(f"{path} (sheet `{sheet}`)")
+        rows, separator = _trimmed(cells, place), ","
     else:
         text, separator = find_separator(decode(data, place))
         rows = _trimmed(delimited_rows(text, separator, place), place)

@@ -49,12 +49,18 @@ def decode(data: bytes, place: Place) -> str:
         text = text.rstrip("\0\x1a")
         if "\0" not in text:
             text = re.sub("\r\r?\n|\r", "\n", text.replace("\ufeff", ""))
-            return unicodedata.normalize("NFC", text)
+            return unicodedata.normalize("NFC", _unfenced(text))
     raise refusal(place, "it is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 
 
 def read_text(path: Path, limit: int) -> str:
     return decode(read_bytes(path, limit), Place(str(path)))
+
+
+def _unfenced(text: str) -> str:
+    """Without the Markdown fence that comes along when a block of code is copied."""
+    fenced = re.fullmatch(r"(\s*)```\w*(\n.*\n)```\s*", text, re.DOTALL)
+    return fenced[1] + fenced[2] if fenced else text
 
 
 def _encodings(data: bytes) -> Iterator[str]:
