@@ -105,7 +105,7 @@ class _Builder:
     def _parameter_entries(self) -> list[dict[str, Entry]]:
         settings = []
         for layer in self.layers:
-            written, place = layer.tables.parameters, layer.place / "parameters"
+            written, place = layer.tables.parameters, layer.place / layer.parameter_key
             for table, at in parameter_tables(written, place, layer.folder, self.problems):
                 keys = read_keys(table, layer.parameter_schema, at, layer.folder, self.problems)
                 settings.append(self._declare(keys, "parameter"))

@@ -104,3 +104,4 @@ class Layer:
     place: Place
     folder: Folder
     parameter_schema: type[ParameterEntry] = ParameterEntry
+    parameter_key: str = "parameters"  # where its parameters were written
