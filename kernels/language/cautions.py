@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from kernels.algebra.graph import leaves
+from kernels.algebra.graph import ZERO, leaves
 from kernels.errors import quoted
 from kernels.language.model import Model
 from kernels.language.scope import Scope
@@ -17,16 +17,13 @@ def cautions(model: Model, scope: Scope) -> Model:
         "Write `pi()` if that is meant."
         for entry in scope.lowering.bare_pi
     ]
-    changed = {x.value[1:] for x in model.system.rates if x.value.startswith("$")}
-    for label, tied in model.parameters.items():
-        if read := [x.value for x in leaves([tied.value], "parameter") if x.value in changed]:
-            warnings.append(
-                f"`{label}` keeps its starting value when an event sets {quoted(read)}. "
-                "Under [definitions] it would follow."
-            )
-    timing = (x for e in model.system.events for x in (e.at, e.every, e.until) if x)
-    if read := [x.value for x in leaves(timing, "parameter") if x.value in changed]:
-        warnings.append(f"The times of events take {quoted(read)} as at the start.")
+    warnings += _about_events(model)
+    unseeded = {model.initial_before_settling.get(x) for x in model.infected} == {ZERO}
+    if unseeded and leaves(model.initial.values(), "equilibrium"):
+        warnings.append(
+            "Runs start from an equilibrium that is approached with no one infected. Give the "
+            "model's [initial] some infected, and put `equilibrium` in the experiment's."
+        )
     if model.new_infections and not model.derives_r0:
         warnings.append(
             "The model has an `R0` of its own, so the next-generation R0 is not given. "
@@ -37,6 +34,21 @@ def cautions(model: Model, scope: Scope) -> Model:
         note = "The model changes with time; R0 and growth_rate take its rates as at the start."
         quantities["R0"] = replace(quantities["R0"], note=f"{quantities['R0'].note} {note}".strip())
     return replace(model, quantities=quantities, warnings=tuple(dict.fromkeys(warnings)))
+
+
+def _about_events(model: Model) -> list[str]:
+    warnings = []
+    changed = {x.value[1:] for x in model.system.rates if x.value.startswith("$")}
+    for label, tied in model.parameters.items():
+        if read := [x.value for x in leaves([tied.value], "parameter") if x.value in changed]:
+            warnings.append(
+                f"`{label}` keeps its starting value when an event sets {quoted(read)}. "
+                "Under [definitions] it would follow."
+            )
+    timing = (x for e in model.system.events for x in (e.at, e.every, e.until) if x)
+    if read := [x.value for x in leaves(timing, "parameter") if x.value in changed]:
+        warnings.append(f"The times of events take {quoted(read)} as at the start.")
+    return warnings
 
 
 def _check_own_pi(model: Model, scope: Scope) -> None:

@@ -33,6 +33,7 @@ class Entry:
     spec: Described
     place: Place
     folder: Folder
+    copies: int = 1  # how many elements take their value from this same expression
 
 
 def read_keys(
@@ -73,7 +74,8 @@ def expand(
             shape = shapes[name]
             open_axes, indices = strata.select(written.key, shape)
             value = _whole_value(written, tuple(shape[axis] for axis in open_axes), strata)
-            whole = Entry(name, value, (), written.spec, written.place, written.folder)
+            copies = len(indices) if isinstance(value, str) else 1
+            whole = Entry(name, value, (), written.spec, written.place, written.folder, copies)
             for index in indices:
                 label = strata.label(name, shape, index)
                 if open_counts.get(label) == len(open_axes):

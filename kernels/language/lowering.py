@@ -97,7 +97,10 @@ class Lowering:
     def _expression(self, entry: Entry, text: str) -> Node:
         self._unknown.clear()
         bindings = Bindings(self.strata, self.shapes, entry.position)
+        before = self._terms
         node = self._node(parse(text), _Context(entry, bindings))
+        if not any(level for _, level in entry.position):
+            self._check_terms(since=before, turns=entry.copies)
         if self._unknown:
             raise Mistake(" ".join(self._undefined(name) for name in list(self._unknown)[:10]))
         return node
@@ -108,8 +111,9 @@ class Lowering:
             hint = f" A stratum is no number: give its values as a parameter, `x[{name}]`."
         return f"`{name}` is not defined.{hint}"
 
-    def _check_terms(self, to_come: int = 0) -> None:
-        if self._terms + to_come > limits.TERMS:
+    def _check_terms(self, since: int = 0, turns: int = 1) -> None:
+        """The first turn of a loop or an array shows its cost, so too large a one ends at once."""
+        if since + (self._terms - since) * turns > limits.TERMS:
             raise Mistake(f"the model has more than the limit of {limits.TERMS:,} terms.")
 
     def _node(self, tree: Tree, context: _Context) -> Node:
@@ -201,10 +205,9 @@ class Lowering:
         raise Mistake(f"`{function}` needs several values, an array, or `x[j] for j in stratum`.")
 
     def _repeated(self, body: Tree, contexts: Sequence[_Context]) -> list[Node]:
-        """The first turn of a loop shows its cost, so that too large a one is refused at once."""
         before = self._terms
         first = self._node(body, contexts[0])
-        self._check_terms((self._terms - before) * (len(contexts) - 1))
+        self._check_terms(since=before, turns=len(contexts))
         return [first, *(self._node(body, context) for context in contexts[1:])]
 
     def _interpolation(self, args: Sequence[Tree], context: _Context) -> Node:

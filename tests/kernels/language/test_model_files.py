@@ -110,6 +110,23 @@ def test_all_mistakes_come_in_one_message_and_none_brings_others(load):
     assert "`J` has no equation" in str(caught.value)
 
 
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (SIS.replace("I = 0.25", 'I = "equilibrium(I)"'), "approached with no one infected"),
+        (SIS + '[outputs]\nR0 = "beta/gamma"', "an `R0` of its own"),
+        (
+            SIS.replace("0.5", '"4*gamma"') + "[[events]]\nat = 1\nset = { gamma = 1 }",
+            "`beta` keeps its starting value when an event sets `gamma`",
+        ),
+    ],
+    ids=["no seed", "own R0", "tie"],
+)
+def test_what_is_allowed_but_misleading_gets_a_warning(load, text, warning):
+    assert [warning in found for found in load(text).warnings] == [True]
+    assert not load(SIS).warnings
+
+
 def test_states_that_differ_only_in_case_are_two_states():
     runs = sweep.simulate(load_model({"equations": {"I": 1, "i": 2}}), times=[3])
     assert [runs["I"].item(), runs["i"].item()] == pytest.approx([3, 6])
@@ -136,6 +153,7 @@ EXCESSES = {
         'R = "sum(sum(sum(S for i in n) for j in n) for k in n)"' + LEVELS,
         "limit of 500,000 terms",
     ),
+    "a loop in each element": ('"R[n]" = "sum(S for j in n)"' + LEVELS, "limit of 500,000 terms"),
     "bytes": ("#" * limits.TEXT_BYTES, "limit of 10 MB"),
 }
 

@@ -1,6 +1,7 @@
 """Our own small SBML model, which uses each supported construct, and edits that are refused."""
 
 import math
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from kernels.reading.folder import Folder
 libsbml = pytest.importorskip("libsbml")
 
 SIR = Path(__file__).with_name("sir.xml")
+MANUAL = Path(__file__).parents[3] / "docs" / "sbml.md"
 MATH = libsbml.parseL3Formula
 
 
@@ -43,13 +45,15 @@ def test_it_runs_as_its_equations_say_with_a_sampled_event_and_local_parameter()
     assert_allclose(ours, [by_scipy(12, 0.25), by_scipy(7.3, 0.1)], rtol=0, atol=1e-6)
 
 
-def test_a_second_layer_adds_what_r0_needs():
+def test_a_second_layer_adds_what_r0_needs_as_the_manual_shows():
     problems, folder = Problems(), Folder(Path())
     base = find_model(SIR, Place("model"), folder, problems).layer(problems)
-    added = Additions(infected=["I"], new_infections={"I": "infection / town"})
+    example = tomllib.loads(MANUAL.read_text(encoding="utf-8").split("```")[1].removeprefix("toml"))
+    added = Additions(**{key: example[key] for key in ("infected", "new_infections", "outputs")})
     model, _ = build_model([base, Layer(added, Place("experiment"), folder)], problems)
     problems.raise_any()
-    runs = sweep.simulate(model, {"beta": [0.008, 0.001]}, record=["R0"])
+    runs = sweep.simulate(model, {"beta": [0.008, 0.001]}, [0], record=["R0", "prevalence"])
+    assert_allclose(runs["prevalence"], 2 / 105)
     assert_allclose(runs["R0"], [3.2, 0.4], rtol=1e-12)
 
 
