@@ -15,6 +15,7 @@ from kernels.language.model import Model
 from kernels.thresholds.matrices import solve_each
 
 _MOST_ITERATIONS = 40
+_STARTS = 6  # off the middle: equal values, as of beta and gamma, are often a singular point
 _NUDGE = 1e-5
 _TOWARDS_AN_END = 0.75  # the share of the way to an end of its bracket that one step may go
 
@@ -38,10 +39,13 @@ class Calibration:
             moved[moved] = ~np.isclose(after, before, 1e-9, 0, equal_nan=True).all(axis=0)
         values[:, moved] = np.nan
         unsolved = np.flatnonzero(np.isnan(values).any(axis=0))
-        if len(unsolved):
-            with np.errstate(all="ignore"):
-                joint, found = self._at_once(runs.take(unsolved))
-            values[:, unsolved[found]] = joint[:, found]
+        starts = np.random.default_rng(0).uniform(0.1, 0.9, (_STARTS // 2, len(values), 1))
+        for shares in (*starts, *(1 - starts)):
+            if len(unsolved):
+                with np.errstate(all="ignore"):
+                    joint, found = self._at_once(runs.take(unsolved), shares)
+                values[:, unsolved[found]] = joint[:, found]
+                unsolved = unsolved[~found]
         return values
 
     def _at(self, runs: Runs, values: Floats) -> Runs:
@@ -74,10 +78,11 @@ class Calibration:
         found = self._ends(runs).values
         return np.array([[found[x.args[end]] for x in self.solved.values()] for end in (1, 2)])
 
-    def _at_once(self, runs: Runs) -> tuple[Floats, Flags]:
-        """Newton's method within the brackets, from their middle; and where it converged."""
+    def _at_once(self, runs: Runs, shares: Floats) -> tuple[Floats, Flags]:
+        """Newton's method, from these shares of the way through the brackets; and its success."""
         brackets = self._brackets(runs)
-        values, found = brackets.mean(axis=0), np.zeros(len(runs), bool)
+        values = brackets[0] + shares * (brackets[1] - brackets[0])
+        found = np.zeros(len(runs), bool)
         active = np.arange(len(runs))
         for _ in range(_MOST_ITERATIONS):
             part, x, ends = runs.take(active), values[:, active], brackets[..., active]

@@ -35,16 +35,17 @@ _SPECIAL = (*REDUCTIONS, *THRESHOLDS, *EQUILIBRIA, "solve", "reference")
 
 @dataclass
 class Results:
-    """`values` are (time, run) or (run,). `diagnostics` are (run,), by the name they are stored as."""
+    """`values` are (time, run) or (run,). `diagnostics` are (run,), by their stored names."""
 
     values: dict[Node, Floats] = field(default_factory=dict)
     diagnostics: dict[str, Array] = field(default_factory=dict)
 
     def note(self, **diagnostics: Array) -> None:
-        """Keep the worst of each."""
+        """Keep the worst of each; of the steps the shortest, which serves every output."""
         for name, new in diagnostics.items():
             old = self.diagnostics.get(name)
-            self.diagnostics[name] = new if old is None else np.fmax(old, new)
+            combine = np.fmin if name == "step" else np.fmax
+            self.diagnostics[name] = new if old is None else combine(old, new)
 
 
 def _specials(roots: Sequence[Node]) -> list[Node]:
@@ -135,7 +136,8 @@ class _Scenario:
     @cached_property
     def _integrator(self) -> Integrator:
         system = self.model.system
-        core = [x for x in system.states if x not in system.counters and x.value[0] != "$"]
+        signed = set(system.counters) - set(self.model.infected)  # a net benefit may be negative
+        core = [x for x in system.states if x not in signed and x.value[0] != "$"]
         nodes = list(self._series.values()), list(self._totals.values())
         return Integrator(system, self._parameters, *nodes, core if self.model.infected else ())
 

@@ -12,9 +12,9 @@ from itertools import pairwise
 import numpy as np
 
 from kernels.algebra.graph import TIME, Node
-from kernels.arrays import Floats, Integers
+from kernels.arrays import Flags, Floats, Integers
 from kernels.integration.pace import Convergence, Pace, deciding_states
-from kernels.integration.passes import Stops, blank_pass, distance, run_pass
+from kernels.integration.passes import Pass, Stops, blank_pass, distance, run_pass
 from kernels.integration.program import Program
 from kernels.integration.status import Status
 from kernels.integration.stiff import solve_stiff
@@ -23,6 +23,8 @@ from kernels.language.model import System
 _CHECKPOINTS = 8  # with few recorded times, two passes could agree there by chance
 _WORK = 150_000_000  # instructions in a run's finest pass, past which LSODA is cheaper
 _OVERHEAD = 100  # of a step, in instructions
+_STEPS_TO_TRUST_A_ZERO = 2**15
+_ROUGHLY_RIGHT = 0.1
 _SHARE_IF_OVERFLOWING = 1 / 8  # of the work: such a run is more likely to blow up than to recover
 
 
@@ -61,7 +63,7 @@ class Integrator:
         deciding = deciding_states([*system.nodes, *series, *totals])
         watched = [*series, *(x for x in deciding if x not in series)]
         self.program = Program(system, parameters, watched, totals, positive)
-        self.convergence = Convergence.of(self.program.stage_nodes, bool(self.program.peaks))
+        self.convergence = Convergence.of(self.program.stage_nodes, self.program.peaks.values())
         self.eventful = TIME in self.program.stage_nodes or self.convergence.order <= 2
 
     @cached_property
@@ -133,20 +135,43 @@ class _Batch:
             distances = np.vstack([distance(program, stops, coarse, fine), distances])
             error = convergence.error(distances)
             good = error <= self.settings.tolerance
-            self.accepted.put(runs, fine, good)
-            done = runs[good]
-            self.status[done], self.error[done] = Status.OK, error[good]
-            self.refinement[done] = refinement
             allowed = self.most_steps * np.where(fine.finite, 1, _SHARE_IF_OVERFLOWING)
-            again = ~good & (2 * fine.steps <= allowed)
+            again = (~good | self._may_have_missed_a_window(fine)) & (2 * fine.steps <= allowed)
+            self.accepted.put(runs, fine, ~again)
+            self.error[runs], done = error, runs[good & ~again]
+            self.status[done], self.refinement[done] = Status.OK, refinement
             runs, inputs, distances = runs[again], inputs[:, again], distances[:, again]
             coarse = fine.take(again)
 
+    def _may_have_missed_a_window(self, result: Pass) -> Flags:
+        """`integral(max(I - beds, 0))` is 0 in every pass that steps over a short excess."""
+        if self.integrator.convergence.order > 2:
+            return np.zeros(len(result.steps), bool)
+        return np.any(self._zeros(result) & (result.steps < _STEPS_TO_TRUST_A_ZERO), axis=0)
+
+    def _zeros(self, result: Pass) -> Flags:
+        """For each output and run, whether it is 0 throughout."""
+        series = result.series[: self.integrator.series_count].any(axis=1)
+        return ~np.concatenate([series, result.endings[: len(self.program.totals), 1] != 0])
+
     def _fall_back(self, run: int, longest_step: float) -> None:
-        result, self.error[run], self.status[run] = solve_stiff(
-            self.program, self.inputs[:, [run]], self.stops, longest_step, self.settings.tolerance
+        program, tolerance, runs = self.program, self.settings.tolerance, np.array([run])
+        result, error, status = solve_stiff(
+            program, self.inputs[:, runs], self.stops, longest_step, tolerance
         )
-        self.accepted.put(np.array([run]), result, np.ones(1, bool))
+        if status == Status.STIFF_SOLVER and self._contradicts_rk4(run, result):
+            error, status = np.inf, Status.INACCURATE
+        self.error[run], self.status[run] = error, status
+        self.accepted.put(runs, result, np.ones(1, bool))
+
+    def _contradicts_rk4(self, run: int, result: Pass) -> bool:
+        """Whether LSODA has stepped over something that the last pass of RK4 saw."""
+        last = self.accepted.take(np.array([run]))
+        if not last.finite[0]:
+            return False
+        (apart,) = distance(self.program, self.stops, result, last)
+        lost = (self._zeros(result) & ~self._zeros(last)).any()
+        return bool(lost or self.error[run] < _ROUGHLY_RIGHT < apart - self.settings.tolerance)
 
     def trajectories(self) -> Trajectories:
         result, status = self.accepted, self.status

@@ -1,6 +1,6 @@
 """What the equations tell before a run: how fast it moves, and how smooth it is."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -16,7 +16,10 @@ from kernels.machine.interpreter import Formula
 
 _SINGULAR_AT_ZERO = ("pow", "sqrt", "log", "log10")
 _FEWEST_STEPS, _FEWEST_STEPS_IF_EVENTFUL = 16, 256
-_STABLE = 2.0  # step times rate; RK4 is stable up to 2.78
+_STABLE = 1.9  # step times rate; RK4 is stable up to 2.78
+# An error in a decay fades, but one in a growth or an oscillation lasts. Those rates count for
+# more, or two passes that are both far too coarse could agree.
+_LASTING = 4
 
 
 @dataclass(frozen=True)
@@ -31,27 +34,37 @@ class Convergence:
     witnesses: int
 
     @classmethod
-    def of(cls, stage: Sequence[Node], peaks: bool) -> "Convergence":
-        """For a step that computes the nodes of `stage`, and perhaps looks for peaks."""
+    def of(cls, stage: Sequence[Node], peaks: Collection[Node]) -> "Convergence":
+        """For a step that computes the nodes of `stage`, and looks for the tops of `peaks`."""
         operations = {node.op for node in stage}
-        if not operations.isdisjoint(JUMPS):
+        # A step is cut where a comparison in the rates turns, but at no other jump.
+        if "floor" in operations or any(x.op in JUMPS and x.varies for x in walk(peaks)):
             return cls(1, 0.5, 3)
-        if not operations.isdisjoint(BENDS):
+        if not operations.isdisjoint((*JUMPS, *BENDS)):
             return cls(2, 1.0, 2)
         if peaks:
             return cls(3, 3.0, 2)
         return cls(4, 10.0, 1 if operations.isdisjoint(_SINGULAR_AT_ZERO) else 2)
 
     def finer(self, refinement: int) -> int:
-        """Passes that share their stages can make the very same error at a jump or a corner."""
-        return 2 * refinement + (self.order <= 2)
+        """Passes can make the very same error at a jump or a corner.
+
+        RK4 weighs its stages in sixths, so there the counts are coprime, and every other one is a
+        multiple of 6: 1, 6, 13, 30, 61.
+        """
+        return 2 * refinement + (0 if self.order > 2 else 4 if refinement % 2 else 1)
 
     def error(self, distances: Floats) -> Floats:
         """From the distances between successive passes, (latest first, run)."""
         with np.errstate(all="ignore"):
             trust = np.fmin(np.maximum(distances[1] / distances[0] - 1, 0.5), self.trust)
         shrinkage = 2.0 ** (self.order * np.arange(self.witnesses))[:, None]
-        return np.divide((distances[: self.witnesses] / shrinkage).max(axis=0), trust)
+        expected = (distances[: self.witnesses] / shrinkage).max(axis=0)
+        # Two terms of the error can cancel. A distance that fell too fast to be true shows it.
+        earlier = distances[self.witnesses] / 2.0 ** (self.order * self.witnesses + 1)
+        return np.divide(
+            np.where(np.isfinite(earlier), np.fmax(expected, earlier), expected), trust
+        )
 
 
 class Pace:
@@ -80,17 +93,18 @@ def deciding_states(roots: Sequence[Node]) -> list[Node]:
 
 def _state_rates(system: System) -> list[Node]:
     """Rough sizes of the Jacobian's eigenvalues."""
-    jacobian = dict(zip(system.states, gradients(system.rates.values(), system.states), strict=True))
+    rows = gradients(system.rates.values(), system.states)
+    jacobian = dict(zip(system.states, rows, strict=True))
     position = {x: i for i, x in enumerate(system.states)}
-    decays = [abs(row[x]) for x, row in jacobian.items() if x in row]
-    # A long step damps an oscillation away in both passes, so these count for more.
-    swings = [
-        4 * apply("sqrt", -(slope * jacobian[y][x]))
+    own = [row[x] for x, row in jacobian.items() if x in row]
+    loops = [
+        abs(slope * jacobian[y][x])
         for x, row in jacobian.items()
         for y, slope in row.items()
         if position[y] < position[x] and x in jacobian[y]
     ]
-    return decays + swings
+    lasting = _largest([*own, apply("sqrt", _largest(loops))])
+    return [*(-rate for rate in own), _LASTING * lasting]
 
 
 def _forcing_rate(node: Node) -> Node:

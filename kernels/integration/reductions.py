@@ -64,8 +64,9 @@ def _value_at_end(node: Node, found: Reductions) -> Node:
         return ifelse(seen, captured, where(TIME - _START - slack, NAN, x))
     if x not in found.peaks:
         found.peaks[x] = found.carry(-INFINITY), found.carry(TIME)
-    height, time = found.peaks[x]
+    height, time = found.peaks[x]  # 0 * height is NaN if x was ever undefined
     if node.op == "peak":
-        return where(x - height, x, where(height + INFINITY, height, NAN))
+        return where(x - height, x, height + 0 * height)
+    time = where(time - _START - LEAF[Row.RESOLUTION], time, _START)  # not the start plus rounding
     still_there = where(time - _START, x - height + _PLATEAU * abs(height), x - height)
-    return where(height + INFINITY, where(still_there, TIME, time), where(x - height, TIME, NAN))
+    return where(x - height, TIME, where(still_there, TIME, time) + 0 * height)

@@ -157,7 +157,9 @@ class _Solver:
                 low, high = max(piece.t_old, start), min(piece.t, end)
                 for _ in range(6):  # each look narrows a peak inside the step by a factor of 15
                     times = np.linspace(low, high, LANES)
-                    values = np.nan_to_num(self._smooth(times, piece(times))[i], nan=-np.inf)
+                    values = self._smooth(times, piece(times))[i]
+                    undefined = np.where(times > self.stops.times[0], np.inf, -np.inf)
+                    values = np.where(np.isnan(values), undefined, values)
                     top = int(values.argmax())
                     if values[top] > best[0]:
                         best[:], when[:] = values[top], times[top]

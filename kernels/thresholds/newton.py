@@ -14,6 +14,7 @@ from kernels.thresholds.spectra import leading_eigenvalue
 
 _MOST_ITERATIONS = 60  # at a double root each iteration only halves the distance
 _CONVERGED = 1e-11
+_SHIFT = 1e-13  # of the fastest rate: well above rounding, and below any rate that counts
 _NEUTRAL = 1e-10  # of the fastest rate: a smaller eigenvalue is 0
 
 
@@ -64,37 +65,33 @@ class Newton:
         projector[doubtful] = basis @ basis.transpose(0, 2, 1)
         return np.where(np.abs(projector) > 1e-13, projector, 0)
 
-    def _restricted(self, values: Floats, x: Floats, projector: Floats) -> tuple[Floats, Floats]:
-        """The Jacobian within the totals, made strongly stable across them; and its fastest rate."""
-        jacobian = np.ascontiguousarray(np.moveaxis(self._jacobian(values, x), -1, 0))
-        fastest = np.abs(np.diagonal(jacobian, axis1=1, axis2=2)).max(axis=1)
+    def _restricted(self, values: Floats, x: Floats, across: Floats) -> tuple[Floats, Floats]:
+        """The Jacobian, as it is within the totals and stable across them; and its fastest rate."""
+        jacobian = self._jacobian(values, x)
+        fastest = np.abs(np.diagonal(jacobian)).max(axis=1)
         fastest[fastest == 0] = 1
-        held = np.flatnonzero(projector.any(axis=(1, 2)))
-        across = projector[held]
-        within = np.eye(len(x)) - across
-        push = 2 * np.maximum(np.abs(jacobian[held]).sum(axis=2).max(axis=1), fastest[held])
-        jacobian[held] = within @ jacobian[held] @ within - push[:, None, None] * across
-        return jacobian, fastest
+        push = 2 * np.maximum(np.abs(jacobian).sum(axis=1).max(axis=0), fastest)
+        return jacobian - push * np.moveaxis(across, 0, -1), fastest
 
     def eigenvalue(self, values: Floats, x: Floats, projector: Floats) -> Floats:
         jacobian, fastest = self._restricted(values, x, projector)
-        leading = leading_eigenvalue(np.moveaxis(jacobian, 0, -1))
+        leading = leading_eigenvalue(jacobian)
         nothing_moves = np.einsum("rii->r", projector) > len(x) - 0.5
         return np.where(nothing_moves | (np.abs(leading) <= _NEUTRAL * fastest), 0, leading)
 
     def _correction(self, values: Floats, x: Floats, projector: Floats) -> Floats:
-        jacobian, fastest = self._restricted(values, x, projector)
-        # On a line of equilibria the Jacobian is singular; this picks the nearest point.
-        jacobian -= 1e-15 * fastest[:, None, None] * np.eye(len(x))
-        rates = np.ascontiguousarray(self._rates(values, x).T)[..., None]
-        rates -= projector @ rates
-        return -solve_each(jacobian, rates[..., 0]).T
+        # What rounding adds to a total is taken from its states by size, to spare the small ones.
+        pooled = _pooled(projector, np.abs(x))
+        shares = np.where(pooled > 0, np.abs(x) / pooled, 1)
+        jacobian, fastest = self._restricted(values, x, shares.T[..., None] * projector)
+        # On a line of equilibria the Jacobian is singular; this picks the point that x flows to.
+        jacobian[np.diag_indices(len(x))] -= _SHIFT * fastest
+        return -solve_each(np.moveaxis(jacobian, -1, 0), self._rates(values, x).T).T
 
     def root(self, values: Floats, start: Floats, seen: Floats, projector: Floats) -> Root:
         """The root near `start`. `seen` is the largest magnitude of each state so far."""
         # A state within a total inherits the rounding of the others in it.
-        pooled = (np.abs(projector) @ np.ascontiguousarray(seen.T)[..., None])[..., 0].T
-        scale = np.maximum(seen, 1e-4 * pooled) + 1e-300
+        scale = np.maximum(seen, 1e-4 * _pooled(projector, seen)) + 1e-300
         x, count = start.copy(), start.shape[1]
         active, previous = np.arange(count), np.full(count, np.inf)
         converged, contracted = np.zeros(count, bool), np.ones(count, bool)
@@ -119,3 +116,8 @@ class Newton:
             values[:, converged], x[:, converged], projector[converged]
         )
         return Root(x, scale, contracted, eigenvalue)
+
+
+def _pooled(projector: Floats, sizes: Floats) -> Floats:
+    """For each state, the typical size of those that share a total with it."""
+    return (np.abs(projector) @ np.ascontiguousarray(sizes.T)[..., None])[..., 0].T

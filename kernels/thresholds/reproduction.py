@@ -7,8 +7,21 @@ from functools import cached_property
 
 import numpy as np
 
-from kernels.algebra.derivatives import Gradient, at_zero, gradients
-from kernels.algebra.graph import TIME, ZERO, Node, leaves, number, parameter, substitute
+from kernels.algebra.derivatives import Gradient, along, at_zero, gradients
+from kernels.algebra.graph import (
+    ONE,
+    TIME,
+    ZERO,
+    Node,
+    apply,
+    ifelse,
+    leaves,
+    number,
+    parameter,
+    rebuilt,
+    rewrite,
+    substitute,
+)
 from kernels.arrays import Floats, Integers
 from kernels.integration.integrator import Settings
 from kernels.language.model import Model
@@ -60,10 +73,19 @@ class Reproduction:
         self.settler = Settler(self.free_rates, parameters, totals=self._totals())
 
     def _linearised(self, nodes: Sequence[Node]) -> list[Gradient]:
-        rows = gradients(nodes, self.infected)
+        rows = gradients(rewrite(nodes, self._as_infection_starts), self.infected)
         entries = iter(at_zero([entry for row in rows for entry in row.values()], self.infected))
         dense = [{x: next(entries) for x in row} for row in rows]
         return [{x: entry for x, entry in row.items() if entry is not ZERO} for row in dense]
+
+    def _as_infection_starts(self, node: Node, args: list[Node]) -> Node:
+        """Break a tie as the first infected would: `ifelse(I > 0, beta*I, 0)` has slope beta."""
+        node = rebuilt(node, args)
+        if node.op not in ("lt", "le", "eq"):
+            return node
+        margin = args[1] - args[0]
+        (slope,) = along([margin], dict.fromkeys(self.infected, ONE))
+        return node if slope is ZERO else ifelse(margin, node, apply(node.op, 0, slope))
 
     def _upstream_of(self, nodes: Sequence[Node]) -> dict[Node, Node]:
         """The disease-free rates of the uninfected states that the nodes depend on in any way."""

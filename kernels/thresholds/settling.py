@@ -31,7 +31,7 @@ class Steady:
 
 
 class Settler:
-    """`counters` follow the `rates` and feed nothing back; `totals` are declared to be conserved."""
+    """`counters` follow the `rates` and feed nothing back; `totals` are declared conserved."""
 
     def __init__(
         self,
@@ -109,10 +109,12 @@ class Settler:
             change = np.abs(proposal - earlier[:, active])
             distance = (np.abs(now[:core] - root.state) / root.scale).max(axis=0)
             closing = (distance <= tolerance) | (2 * distance <= earlier_distance[active])
-            agreed = (change[:core] <= tolerance * root.scale).all(axis=0) & closing
+            own_scale = np.maximum(seen[:, active], 1e-5 * root.scale)
+            agreed = (change[:core] <= tolerance * own_scale).all(axis=0) & closing
             counting = ~self.at_rest(given, proposal, 1e-9)[core:]
             counted = (counting | (change[core:] <= tolerance * np.abs(now[core:]))).all(axis=0)
-            arrived = self._is_approached(root, now[:core], distance, agreed) & counted
+            reached = self._is_reached(root, given, now)
+            arrived = (reached | self._is_approached(root, distance, agreed)) & counted
             earlier[:, active], earlier_distance[active] = proposal, distance
             proposal[core:][counting] = np.nan
             done = active[arrived]
@@ -132,15 +134,20 @@ class Settler:
             horizon *= 4
         return result
 
-    def _is_approached(self, root: Root, x: Floats, distance: Floats, agreed: Flags) -> Flags:
+    def _is_approached(self, root: Root, distance: Floats, agreed: Flags) -> Flags:
         attracted = (root.eigenvalue < 0) & (
             self._newton.linear | (root.contracted & (distance <= 0.1))
         )
         # At a threshold, or on a line of equilibria, only the run itself can tell.
         crept = (root.eigenvalue <= 0) & agreed & (distance <= 1e-3)
-        # An unstable state is reached if what would grow is exactly absent.
-        reached = (np.abs(x - root.state) <= 1e-9 * np.abs(root.state)).all(axis=0)
-        return np.logical_or(attracted | crept, reached)
+        return np.logical_or(attracted, crept)
+
+    def _is_reached(self, root: Root, values: Floats, x: Floats) -> Flags:
+        """Even an unstable state is reached, if what would grow there is exactly absent."""
+        rates, x = self._balance(values, x)[: len(self.rates)], x[: len(self.rates)]
+        fading = (root.state == 0) & ((rates == 0) | (np.sign(rates) == -np.sign(x)))
+        near = 1e-9 * np.where(fading, root.scale, np.abs(root.state))
+        return np.all(np.abs(x - root.state) <= near, axis=0)
 
 
 def _without_drift(

@@ -26,7 +26,11 @@ class Sources:
     """Which uninfected states each infected state goes back to, read off the equations."""
 
     def __init__(
-        self, rates: Mapping[Node, Node], infected: Sequence[Node], new: Mapping[Node, Node], typical: Mapping[Node, float]
+        self,
+        rates: Mapping[Node, Node],
+        infected: Sequence[Node],
+        new: Mapping[Node, Node],
+        typical: Mapping[Node, float],
     ) -> None:
         """`typical` has the model's own values of its parameters."""
         self.rates, self.infected, self.new = rates, infected, new
@@ -35,19 +39,23 @@ class Sources:
         # Values in general position show which terms there are, whatever a run makes of them.
         generator = np.random.default_rng(0)
         self._arbitrary = generator.uniform(0.05, 0.3, (len(self._parameters), 1))
-        self._typical = np.array(
-            [typical.get(x, np.nan) for x in self._parameters], float
-        ).reshape(-1, 1)
+        self._typical = np.array([typical.get(x, np.nan) for x in self._parameters], float).reshape(
+            -1, 1
+        )
         self._typical = np.where(self._typical > 0, self._typical, self._arbitrary)
         self.drawn_from = {x: self._drawn_from(term) for x, term in new.items()}
 
     def _drawn_from(self, infections: Node) -> list[Node]:
         """The states that, present alone, get infected, and that the infection takes from."""
         read = set(leaves([infections], "state"))
+        infectious = [x for x in self.infected if x in read]
+        exposed = [x for x in self.uninfected if x in read]
+        # Infection takes in proportion to what is there. Deaths from a total N do not.
+        losses = gradients([self.rates[x] for x in exposed], infectious)
         candidates = [
             x
-            for x in self.uninfected
-            if x in read and set(leaves([self.rates[x]], "state")) & read & set(self.infected)
+            for x, loss in zip(exposed, losses, strict=True)
+            if x in leaves(loss.values(), "state")
         ]
         states = list(self.rates)
         points = np.array([[1.0 if x in self.infected else _TRACE] for x in states])

@@ -1,16 +1,17 @@
 """Models in a few lines of text, run by the kernels and, independently, by SciPy.
 
-    S' = -beta*S*I      an equation           S(0) = 0.99    an initial value
-    N := S + I          a definition          I <- beta*S*I  new infections
-    beta = 0.3          a parameter           top -> peak(I) an output
+S' = -beta*S*I      an equation           S(0) = 0.99    an initial value
+N := S + I          a definition          I <- beta*S*I  new infections
+beta = 0.3          a parameter           top -> peak(I) an output
 """
 
 import math
 import re
 import tomllib
+from itertools import pairwise
 
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import ode
 
 from kernels.evaluation.evaluator import Evaluator
 from kernels.evaluation.settlement import Settlement
@@ -50,7 +51,9 @@ def run_scenarios(tables, record, scenarios, times=(), given=None, **settings):
     nodes = {
         label: node
         for name in record.split()
-        for label, node in zip(model.quantities[name].labels, model.quantities[name].nodes, strict=True)
+        for label, node in zip(
+            model.quantities[name].labels, model.quantities[name].nodes, strict=True
+        )
     }
     columns = np.broadcast_arrays(*map(np.atleast_1d, given.values()))
     values = np.array(columns, float) if given else np.empty((0, 1))
@@ -63,53 +66,55 @@ def run(tables, record, times=(), given=None, **settings):
     return run_scenarios(tables, record, [{}], times, given, **settings)[0]
 
 
-def _compiled(table):
+def _python(table):
     texts = {name: x["value"] if isinstance(x, dict) else x for name, x in table.items()}
-    return {name: compile(str(x).replace("^", "**"), name, "eval") for name, x in texts.items()}
+    return {name: str(x).replace("^", "**") for name, x in texts.items()}
 
 
-def scipy_run(tables, times, given=None, breaks=(), method="DOP853", atol=1e-30):
+def scipy_run(tables, times, given=None, breaks=(), method="dop853", atol=1e-30):
     """Each state at time 0 and at the times. Python reads the expressions, in the order written."""
     names, given = dict(_FUNCTIONS), given or {}
-    for name, code in _compiled(tables.get("parameters", {})).items():
-        names[name] = float(given[name]) if name in given else eval(code, names)
-    definitions, equations = (_compiled(tables.get(x, {})) for x in ("definitions", "equations"))
-    initial = _compiled(tables["initial"])
-
-    def rates(t, y, low, high):
-        names.update(zip(equations, y.tolist(), strict=True), t=min(max(t, low), high))
-        for name, code in definitions.items():
-            names[name] = eval(code, names)
-        return [eval(code, names) for code in equations.values()]
-
-    y = [eval(initial[x], names) if x in initial else 0.0 for x in equations]
-    path, start = [np.array(y, float)[:, None]], 0
-    for end in [*breaks, times[-1]]:
-        wanted = [t for t in times if start < t <= end]
-        inside = start + 1e-11 * start, end - 1e-11 * end
-        grid = np.union1d(wanted, [end])
-        solution = solve_ivp(
-            rates, (start, end), y, method, grid, args=inside, rtol=1e-12, atol=atol
-        )
-        assert solution.success
-        path.append(solution.y[:, : len(wanted)])
-        y, start = solution.y[:, -1], end
-    return dict(zip(equations, np.hstack(path), strict=True))
+    for name, text in _python(tables.get("parameters", {})).items():
+        names[name] = float(given[name]) if name in given else eval(text, names)
+    definitions, equations, initial = (
+        _python(tables.get(x, {})) for x in ("definitions", "equations", "initial")
+    )
+    lines = [
+        f"{', '.join(equations)}, = _y.tolist()",
+        "t = min(max(t, _low), _high)",
+        *(f"{name} = {text}" for name, text in definitions.items()),
+        f"return [{', '.join(equations.values())}]",
+    ]
+    exec("def _rates(t, _y): " + "; ".join(lines), names)
+    solver = ode(names["_rates"]).set_integrator(method, rtol=1e-12, atol=atol, nsteps=10**7)
+    y = [eval(initial.get(x, "0"), names) for x in equations]
+    path = [y]
+    for start, end in pairwise([0, *breaks, times[-1]]):
+        names.update(_low=start + 1e-11 * start, _high=end - 1e-11 * end if breaks else math.inf)
+        solver.set_initial_value(y, start)
+        path += [solver.integrate(t).copy() for t in times if start < t <= end]
+        y = solver.y if solver.t == end else solver.integrate(end)
+        assert solver.successful()
+    return dict(zip(equations, np.transpose(path), strict=True))
 
 
-def error_against_scipy(tables, times, given=None, tolerance=1e-6, **options):
-    """The kernels' results, and each run's error as `tolerance` defines it."""
-    given = given or {}
-    result = run(tables, " ".join(tables["equations"]), times, given, tolerance=tolerance)
-    errors = []
-    for i in range(len(result["status"])):
-        exact = scipy_run(tables, times, {name: x[i] for name, x in given.items()}, **options)
-        gaps = [
-            np.abs(result[x][:, i] - path[1:]).max() / np.abs(path).max()
-            for x, path in exact.items()
-        ]
-        errors.append(np.max(gaps))
-    return result, np.array(errors)
+def scipy_runs(tables, times, given, **options):
+    """Each state, (time 0 and the times, run)."""
+    samples = [dict(zip(given, x, strict=True)) for x in zip(*given.values(), strict=True)] or [{}]
+    runs = [scipy_run(tables, times, sample, **options) for sample in samples]
+    return {x: np.transpose([paths[x] for paths in runs]) for x in tables["equations"]}
+
+
+def errors_against(exact, result):
+    """Each run's error, as `tolerance` defines it."""
+    gaps = [np.abs(result[x] - path[1:]) / np.abs(path).max(axis=0) for x, path in exact.items()]
+    return np.max(gaps, axis=(0, 1))
+
+
+def error_against_scipy(tables, times, given=None, **options):
+    """The kernels' results at the default tolerance, and each run's error."""
+    result = run(tables, " ".join(tables["equations"]), times, given)
+    return result, errors_against(scipy_runs(tables, times, given or {}, **options), result)
 
 
 SIR = """

@@ -72,11 +72,14 @@ def test_a_scenario_reads_the_values_so_far_and_then_ties_follow():
 def test_reference_is_the_same_sample_in_the_first_scenario():
     text = """
         x' = -k*x; k = 1; x(0) = 1; gap -> reference(x) - x
-        averted -> integral(reference(x) - x); ratio -> x/reference(final(x)); dk -> k - reference(k)
+        averted -> integral(reference(x) - x); ratio -> x/reference(final(x))
+        dk -> k - reference(k)
     """
     k, times = np.array([0.2, 0.5]), np.array([[1], [2]])
     scenarios = [{"k": parameter("k") / 2}, {}]
-    first, second = run_scenarios(document(text), "gap averted ratio dk", scenarios, [1, 2], {"k": k})
+    first, second = run_scenarios(
+        document(text), "gap averted ratio dk", scenarios, [1, 2], {"k": k}
+    )
     assert not first["gap"].any()
     assert not first["averted"].any()
     assert_allclose(second["gap"], np.exp(-k / 2 * times) - np.exp(-k * times), atol=2e-6)
@@ -85,11 +88,13 @@ def test_reference_is_the_same_sample_in_the_first_scenario():
     assert_allclose(second["dk"], k / 2)
 
 
-def test_a_run_whose_reference_failed_has_failed():
+def test_a_failed_reference_spoils_the_comparison_and_not_the_run():
     tables = document("x' = k*x*x; k = 1; x(0) = 1; gap -> reference(x) - x")
-    _, second = run_scenarios(tables, "gap", [{}, {"k": number(0)}], [2], {"k": [0.25, 1]})
+    first, second = run_scenarios(tables, "gap x", [{}, {"k": number(0)}], [2], {"k": [0.25, 1]})
     assert_allclose(second["gap"][0], [1, np.nan], rtol=4e-6)
-    assert second["status"].tolist() == [Status.OK, Status.NOT_FINITE]
+    assert first["status"][1] >= Status.INACCURATE
+    assert not second["status"].any()
+    assert (second["x"] == 1).all()
 
 
 def test_a_reference_inside_a_reduction_and_inside_a_root():
@@ -108,7 +113,9 @@ def test_runs_start_from_the_equilibrium_of_the_first_scenario():
         I(0) = reference(equilibrium(I))
     """
     beta = np.array([0.2, 0.5])
-    today, treated = run_scenarios(document(text), "I", [{}, {"beta": number(0)}], [0, 10], {"beta": beta})
+    today, treated = run_scenarios(
+        document(text), "I", [{}, {"beta": number(0)}], [0, 10], {"beta": beta}
+    )
     assert_allclose(today["I"], [1 - 0.1 / beta] * 2, rtol=1e-8)
     assert_allclose(treated["I"], np.outer([1, np.exp(-1)], 1 - 0.1 / beta), rtol=2e-6)
 

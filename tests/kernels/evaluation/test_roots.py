@@ -47,7 +47,9 @@ def test_a_root_is_a_zero_not_a_pole_or_a_jump(where, low, high, root):
 
 def test_beta_from_a_target_r0_through_a_tie():
     target = np.array([0.5, 2, 7, 500])
-    tables = document(OPEN_SIR + "beta = 2*c; target = 1", parameters={"c": solved("R0 = target", 0, 5)})
+    tables = document(
+        OPEN_SIR + "beta = 2*c; target = 1", parameters={"c": solved("R0 = target", 0, 5)}
+    )
     result = run(tables, "beta R0 I", [10], {"target": target})
     assert_allclose(result["beta"], [0.06, 0.24, 0.84, np.nan], rtol=1e-10)
     assert np.isnan([result["R0"][-1], result["I"][0, -1]]).all()
@@ -56,7 +58,9 @@ def test_beta_from_a_target_r0_through_a_tie():
 def test_beta_from_a_target_prevalence_and_from_a_final_size():
     share = np.array([0.001, 0.05, 0.15])
     beta = solved("equilibrium(I/N) = share", 0, 5)
-    result = run(document(OPEN_SIR + "share = 0", parameters={"beta": beta}), "R0", given={"share": share})
+    result = run(
+        document(OPEN_SIR + "share = 0", parameters={"beta": beta}), "R0", given={"share": share}
+    )
     assert_allclose(result["R0"], 1 / (1 - 6 * share), rtol=1e-8)
     beta = solved("final(S) = 1000*share", 0, 5)
     tables = document(SIR + "share = 0", parameters={"beta": beta})

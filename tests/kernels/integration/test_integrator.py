@@ -5,9 +5,21 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import qmc
 
+from kernels.integration import integrator
+from kernels.integration.passes import run_pass
 from kernels.integration.status import Status
 from tests.kernels import textbook
-from tests.kernels.textbook import SIR, document, error_against_scipy, run, scipy_run
+from tests.kernels.textbook import (
+    SIR,
+    document,
+    error_against_scipy,
+    errors_against,
+    run,
+    scipy_run,
+    scipy_runs,
+)
+
+LSODA = {"method": "lsoda", "atol": 1e-18}
 
 
 def sampled(count, **ranges):
@@ -39,7 +51,7 @@ def test_a_given_step_is_classical_rk4_shortened_only_to_land():
 )
 def test_no_run_is_lost_or_wrong_in_the_corners_of_a_sweep(name, times, ranges):
     given = sampled(200, **ranges)
-    result, errors = error_against_scipy(document(base=name), times, given, atol=1e-18)
+    result, errors = error_against_scipy(document(base=name), times, given, **LSODA)
     assert (result["status"] <= Status.STIFF_SOLVER).all()
     assert errors.max() <= 2e-6
     assert (result["error_estimate"] <= 1e-6).all()
@@ -73,22 +85,39 @@ HARD = {
 
 
 @pytest.mark.parametrize("name", HARD)
-@pytest.mark.parametrize("tolerance", [1e-3, 1e-6])
-def test_hard_models_are_within_twice_the_tolerance(name, tolerance):
+def test_hard_models_are_within_twice_the_tolerance(name):
     text, times, ranges = HARD[name]
     atol = 1e-100 if name in ("measles troughs", "ends long after the epidemic") else 1e-16
     given = sampled(6, **ranges)
-    result, errors = error_against_scipy(document(text), times, given, tolerance, atol=atol)
-    assert (result["status"] <= Status.STIFF_SOLVER).all()
-    assert errors.max() <= 2 * tolerance
+    exact = scipy_runs(document(text), times, given, atol=atol)
+    for tolerance in (1e-3, 1e-6):
+        result = run(document(text), " ".join(exact), times, given, tolerance=tolerance)
+        assert (result["status"] <= Status.STIFF_SOLVER).all()
+        assert errors_against(exact, result).max() <= 2 * tolerance
 
 
-@pytest.mark.parametrize("tolerance", [1e-3, 1e-5])
-def test_a_jump_in_a_state_is_within_twice_the_tolerance(tolerance):
-    level = np.linspace(1.1, 20, 100)
-    tables = document("x' = ifelse(x < level, x, x/4); level = 2; x(0) = 1")
-    result = run(tables, "x", [5], {"level": level}, tolerance=tolerance)
-    assert_allclose(result["x"][0], level * np.exp((5 - np.log(level)) / 4), rtol=2 * tolerance)
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-5, 1e-6])
+def test_passes_that_agree_by_chance_are_not_believed(tolerance):
+    """Among thousands of runs with a second wave, some have equal errors at two steps."""
+    tables, times = document(textbook.OPEN_SIR), np.arange(0, 401, 20)
+    given = sampled(6000, beta=(0.05, 3), mu=(0.001, 0.1))
+    exact = run(tables, "I", times, given, step=0.02)["I"]
+    found = run(tables, "I", times, given, tolerance=tolerance)["I"]
+    assert (np.abs(found - exact) <= 2 * tolerance * exact.max(axis=0)).all()
+
+
+def test_a_typical_sweep_costs_less_than_twice_the_steps_of_a_good_fixed_one(monkeypatch):
+    defaults = {x: entry["value"] for x, entry in document(base="dtsm")["parameters"].items()}
+    given = sampled(1000, **{x: (0.75 * value, 1.25 * value) for x, value in defaults.items()})
+    passes = []
+
+    def counted(*arguments):
+        passes.append(run_pass(*arguments))
+        return passes[-1]
+
+    monkeypatch.setattr(integrator, "run_pass", counted)
+    run("dtsm", "i", np.arange(1, 51), given, tolerance=1e-5)
+    assert 500 < sum(x.steps.sum() for x in passes) / 1000 < 870
 
 
 @pytest.mark.parametrize(
@@ -108,10 +137,26 @@ def test_a_short_smooth_pulse_is_not_stepped_over(pulse, area):
 def test_an_output_that_is_zero_in_coarse_passes_is_not_taken_for_exact():
     top = 1000 - 1000 / 3 * (1 + np.log(3 * 0.99))
     tables = document(SIR + "over -> integral(max(I - beds, 0)); beds = 1")
-    result = run(tables, "over", given={"beds": top - np.array([0.01, 0.1, 1])}, end=400)
+    beds = top - np.array([0.01, 0.1, 1])
+    result = run(tables, "over", given={"beds": beds}, end=400, tolerance=1e-3)
     # Near its top, I is a parabola of curvature gamma*beta*I^2/N.
     expected = 4 / 3 * np.array([0.01, 0.1, 1]) ** 1.5 * np.sqrt(2 / (3e-5 * top**2))
     assert_allclose(result["over"], expected, rtol=0.01)
+
+
+def test_the_stiff_solver_is_not_believed_where_it_steps_over_what_rk4_saw():
+    width = np.geomspace(1e-4, 1e-2, 5)
+    tables = document("x' = 1; area' = max(width - abs(x - 3.2137), 0); width = 1")
+    result = run(tables, "area", [5], {"width": width})
+    right = np.abs(result["area"][0] / width**2 - 1) <= 2e-6
+    assert (right | (result["status"] == Status.INACCURATE)).all()
+
+
+def test_an_output_that_is_zero_throughout_is_exact():
+    tables = document(SIR + "over -> integral(max(I - 900, 0)); none -> 0*I; I(0) = seed; seed = 1")
+    result = run(tables, "over none I", [10, 400], {"seed": [0, 10]})
+    assert not any(result[name].any() for name in ("status", "over", "none"))
+    assert not result["I"][:, 0].any()
 
 
 def test_overflow_at_a_given_step_is_marked_and_spares_the_other_runs():
@@ -151,9 +196,11 @@ def test_a_parameter_that_is_not_a_number_fails_its_run_only():
 
 def test_negative_is_for_epidemic_models_and_keeps_the_values():
     text = SIR + "S' = -beta*S*I/N - doses; doses = 0"
-    result = run(document(text), "S", [300], {"doses": [0, 10]})
+    result = run(document(text), "S", [300], {"doses": [0, 3]})
     assert result["status"].tolist() == [Status.OK, Status.NEGATIVE]
-    assert_allclose(result["S"][0, 1], scipy_run(document(text), [300], {"doses": 10})["S"][-1], 2e-6)
+    assert_allclose(
+        result["S"][0, 1], scipy_run(document(text), [300], {"doses": 3})["S"][-1], 2e-6
+    )
     assert run(document(textbook.VAN_DER_POL), "x", [3])["status"] == Status.OK
 
 

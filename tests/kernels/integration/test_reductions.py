@@ -46,7 +46,7 @@ def test_at_lands_on_a_sampled_time_and_is_nan_outside_the_run():
         ("x' = 1", 10, 10),
         ("x' = 0; x(0) = -3", -3, 0),
         ("x' = ifelse(t < 3.21, 1, -1)", 3.21, 3.21),
-        ("x' = ifelse(t < 3.21, 1, 0)", 3.21, 3.21),
+        ("x' = ifelse(t < 3.21, 1, 0)", 3.21, 10),
         ("x' = 10*(1 - x)", 1, 10),
         ("y' = 0; x := t*exp(-50*t)", np.exp(-1) / 50, 0.02),
         ("y' = 1; x := min(y, 7.7 - y)", 3.85, 3.85),
@@ -86,7 +86,18 @@ def test_time_spent_above_a_level():
     assert_allclose(result["days"], np.pi - 2 * np.arcsin(level), rtol=2e-4)
 
 
-def test_a_peak_of_something_undefined_on_the_way_is_no_number():
-    tables = document("x' = -1; x(0) = 1; top -> peak(sqrt(x)); when -> peak_time(sqrt(x))")
-    result = run(tables, "top when", [2])
+@pytest.mark.parametrize("solver", ["", "z' = 1e7*(1 - z)"], ids=["RK4", "stiff"])
+def test_a_peak_of_something_undefined_on_the_way_is_no_number(solver):
+    text = f"""
+        x' = t - 2; x(0) = 1; top -> peak(sqrt(x)); when -> peak_time(sqrt(x))
+        from_the_start -> peak(sin(t)/t*t); {solver}
+    """
+    result = run(document(text), "top when from_the_start", [4])
     assert np.isnan([result["top"], result["when"]]).all()
+    assert_allclose(result["from_the_start"], 1, rtol=2e-6)
+
+
+def test_a_peak_at_the_start_is_at_exactly_that_time():
+    """Rounding noise around the start would be ranked like any other difference."""
+    result = run(document(SIR + "when -> peak_time(I)"), "when", [200], {"beta": R0 / 200})
+    assert not result["when"].any()

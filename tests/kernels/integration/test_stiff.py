@@ -19,7 +19,7 @@ FAST = "\nz' = 1e7*(1 - z); z(0) = 1\n"
     ids=["Robertson", "van der Pol"],
 )
 def test_stiff_runs_are_marked_and_within_twice_the_tolerance(text, times, given):
-    result, errors = error_against_scipy(document(text), times, given, method="LSODA", atol=1e-20)
+    result, errors = error_against_scipy(document(text), times, given, method="lsoda", atol=1e-20)
     assert (result["status"] == Status.STIFF_SOLVER).all()
     assert np.isnan(result["step"]).all()
     assert errors.max() <= 2e-6
@@ -62,6 +62,6 @@ def test_reductions_switches_and_events_are_the_same_as_with_rk4():
 
 
 def test_negative_outranks_the_stiff_solver():
-    result = run(document(SIR + "S' = -20; I' = -I*z" + FAST), "S", [100])
+    result = run(document(SIR + "S' = -20; I' = S*I/1e4 - I*z" + FAST), "S", [100])
     assert result["status"] == Status.NEGATIVE
     assert_allclose(result["S"], -1010, rtol=2e-6)

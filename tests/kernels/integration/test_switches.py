@@ -130,7 +130,9 @@ def test_an_event_that_sets_a_parameter():
     assert_allclose(run(tables, "x", [2], {"k": [1, 2]})["x"][0], [3, 6])
 
 
-@pytest.mark.parametrize("given", [{"gap": 0}, {"gap": -1}, {"gap": 1e-9}, {"when": np.nan}], ids=str)
+@pytest.mark.parametrize(
+    "given", [{"gap": 0}, {"gap": -1}, {"gap": 1e-9}, {"when": np.nan}], ids=str
+)
 def test_an_event_without_a_sound_schedule_fails_the_run(given):
     event = {"at": "when", "every": "gap", "set": {"x": "x + 1"}}
     result = run(document("x' = 0; gap = 1; when = 1", events=[event]), "x", [4], given)

@@ -24,10 +24,12 @@ def test_an_open_sir_either_side_of_the_threshold(end):
     endemic = 1000 * 0.02 / 0.12 * (1 - 1 / np.maximum(r0, 1))
     assert_allclose(infected, endemic, rtol=1e-8)
     slowest = [
-        np.roots([1, 0.02 * r, 0.02 * 0.12 * (r - 1)]).real.max() if r > 1 else 0.12 * (r - 1)
+        np.roots([1, 0.02 * r, 0.02 * 0.12 * (r - 1)]).real.max()
+        if r > 1
+        else max(0.12 * (r - 1), -0.02)
         for r in r0
     ]
-    assert_allclose(eigenvalue, np.maximum(slowest, -0.02), rtol=1e-7)
+    assert_allclose(eigenvalue, slowest, rtol=1e-7)
 
 
 @pytest.mark.parametrize(("text", "beta"), [(SIS, 0.1), (OPEN_SIR, 0.1 + 0.02)], ids=["SIS", "SIR"])
@@ -61,7 +63,9 @@ def test_measles_spirals_in_through_deep_troughs():
 
 
 def test_a_billion_people_and_rates_of_a_billionth():
-    text = "S' = 1e9*mu - b*S*I - mu*S; I' = b*S*I - I/10; b = 3e-10; mu = 1e-3; S(0) = 1e9; I(0) = 1"
+    text = (
+        "S' = 1e9*mu - b*S*I - mu*S; I' = b*S*I - I/10; b = 3e-10; mu = 1e-3; S(0) = 1e9; I(0) = 1"
+    )
     assert_allclose(settle(text, "I", end=100.0)[0], 1e7 * (1 - 1 / 3), rtol=1e-9)
     assert_allclose(settle("x' = 1 - 1e-9*x; y' = x - y", "y")[0], 1e9, rtol=1e-9)
 

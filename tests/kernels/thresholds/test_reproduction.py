@@ -88,6 +88,37 @@ CLOSED_FORMS = {
         SIS + "S' = gamma*(I + J) - beta*S*I - S*J/2; J' = S*J/2 - gamma*J; J <- S*J/2",
         5,
     ),
+    "three stages whose eigenvalues tie in modulus": (
+        "S' = 1 - S; A' = 2*S*C - A; B' = 3*S*A - B; C' = 4.5*S*B - C\n"
+        "A <- 2*S*C; B <- 3*S*A; C <- 4.5*S*B",
+        3,
+    ),
+    "two strains that tie": (
+        SIS + "S' = (gamma - beta*S)*(I + J); J' = beta*S*J - gamma*J; J <- beta*S*J",
+        3,
+    ),
+    "closed SEIR": (
+        SIR + "E' = beta*S*I/N - E/5; I' = E/5 - gamma*I; N := S + E + I + R\n"
+        "E <- beta*S*I/N; I <- 0; E(0) = 200",
+        3,
+    ),
+    "fast and slow progression": (
+        "S' = 0.02*(1 - S) - 10*S*I; L' = 9*S*I - 0.021*L - 3*L*I + I/2\n"
+        "I' = S*I + L/1000 + 3*L*I - 0.7*I; L <- 9*S*I; I <- S*I",
+        (1 + 9 / 21) / (0.7 - 0.5 / 21),
+    ),
+    "a total that already counts the infected": (
+        "N' = -I/100; I' = (N - I)*I/500 - I/3; I <- (N - I)*I/500; N(0) = 500; I(0) = 50",
+        3,
+    ),
+    "guards on the infected": (
+        SIS + "new := ifelse(I > 0, beta*S*I, 0); I <- new; I' = new - ifelse(I == 0, 0, gamma*I)",
+        3,
+    ),
+    "a campaign that stops at a coverage": (
+        SIR + "v := ifelse(S > 500, 5, 0); S' = -beta*S*I/N - v; R' = gamma*I + v",
+        1.5,
+    ),
     "rates as at the start": (
         SIS + "I <- b*S*I; I' = b*S*I - gamma*I; b := beta*(1 + cos(t))*(t < 5)",
         6,

@@ -1,0 +1,83 @@
+"""Cutting a step where a state crosses a level at which the rates jump, as in `ifelse(I > 100, …)`.
+
+Stages on both sides of a jump would leave an error of first order. So each of the two legs keeps
+its comparisons fixed. Where the far side pushes back, the run slides along the level on the mix of
+both sides' rates that holds it there (Filippov's solution).
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import reduce
+
+from kernels.algebra.derivatives import along
+from kernels.algebra.graph import (
+    INFINITY,
+    ONE,
+    TIME,
+    ZERO,
+    Node,
+    apply,
+    ifelse,
+    parameter,
+    substitute,
+    total,
+    walk,
+    where,
+)
+
+Rates = Mapping[Node, Node]
+
+
+@dataclass(frozen=True)
+class Legs:
+    rates: list[Rates]
+    lengths: list[Node]
+    fixed: dict[Node, Node]  # stand-ins in the rates, and their values for the whole step
+
+
+def cut_at_crossing(rates: Rates, t: Node, h: Node) -> Legs:
+    margins = _margins(rates)
+    if not margins:
+        return Legs([rates], [h], {})
+    truths = dict(zip(margins, substitute(margins, {TIME: t}), strict=True))
+    waits = substitute([_wait(x, margin, rates) for x, margin in margins.items()], {TIME: t})
+    first = reduce(lambda soonest, wait: apply("least", wait, soonest), waits, h)
+    before = {x: parameter(f"$before {i}") for i, x in enumerate(margins)}
+    # 1 for a comparison that turns true, -1 for one that turns false, else 0.
+    turns = {x: parameter(f"$turn {i}") for i, x in enumerate(margins)}
+    fixed = {before[x]: truth for x, truth in truths.items()} | {
+        turns[x]: where(wait - first * (1 + 1e-9), 0, 1 - 2 * truths[x])
+        for x, wait in zip(margins, waits, strict=True)
+    }
+    near, far = _held(rates, before), _held(rates, {x: before[x] + turns[x] for x in margins})
+    across = total(ifelse(turns[x], turns[x] * margin, 0) for x, margin in margins.items())
+    return Legs([near, _beyond(near, far, across)], [first, h - first], fixed)
+
+
+def _margins(rates: Rates) -> dict[Node, Node]:
+    """The comparisons that the states move, each with what is positive while it is true."""
+    tests = [x for x in walk(rates.values()) if x.op in ("lt", "le") and x.varies]
+    margins = [x.args[1] - x.args[0] for x in tests]
+    speeds = along(margins, {**rates, TIME: ONE})
+    return {x: m for x, m, speed in zip(tests, margins, speeds, strict=True) if speed is not ZERO}
+
+
+def _wait(test: Node, margin: Node, rates: Rates) -> Node:
+    """How long until the comparison turns, if its margin follows a parabola."""
+    (speed,) = along([margin], {**rates, TIME: ONE})
+    (curvature,) = along([speed], {**rates, TIME: ONE})
+    closing = apply("sqrt", speed * speed - 2 * margin * curvature) + (1 - 2 * test) * speed
+    return where(closing, 2 * abs(margin) / closing, INFINITY)
+
+
+def _held(rates: Rates, truths: Mapping[Node, Node]) -> Rates:
+    """The rates on one side. A comparison that guards a root or a division still does so."""
+    held = zip(rates.items(), substitute(rates.values(), truths), strict=True)
+    return {x: old if new is old else where(0 * new + 1, new, old) for (x, old), new in held}
+
+
+def _beyond(near: Rates, far: Rates, across: Node) -> Rates:
+    """The rates after a crossing; `across` grows in the direction of that crossing."""
+    (arriving,), (leaving,) = (along([across], {**side, TIME: ONE}) for side in (near, far))
+    share = where(-leaving, where(arriving, arriving / (arriving - leaving), 0), 1)
+    return {x: a if far[x] is a else a + share * (far[x] - a) for x, a in near.items()}
