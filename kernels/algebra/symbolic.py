@@ -24,7 +24,7 @@ _OPERATIONS: dict[str, Callable[..., Expression]] = {
     "sqrt": sympy.sqrt,
 }
 _COMPARISONS = {"lt": "<", "le": "<=", "eq": "=="}
-_MOST_TERMS = 400
+_MOST_TERMS = 60  # the time to factor grows steeply, and erratically
 
 
 def to_sympy(root: Node) -> Expression:

@@ -15,7 +15,7 @@ from kernels.machine.interpreter import Formula
 from kernels.thresholds.reproduction import Reproduction
 
 # Past these a formula is too long to read, and SymPy's time grows steeply.
-_MOST_STATES, _MOST_LINKS, _MOST_NODES, _LONGEST_R0 = 8, 10, 4000, 400
+_MOST_STATES, _MOST_LINKS, _MOST_NODES, _LONGEST_TEXT = 8, 10, 4000, 400
 _STAND_IN = number(0.37)  # for a parameter that has no value until a run gives it one
 
 Solution = dict[Expression, Expression]
@@ -45,16 +45,20 @@ def next_generation_formulas(model: Model, start: float = 0.0) -> NextGeneration
     f = _matrix(reproduction.f_rows, model.infected).xreplace(free or {})
     v = f - _matrix(reproduction.net_rows, model.infected).xreplace(free or {})
     f, v = f.applyfunc(tidy), v.applyfunc(tidy)
-    r0 = _spectral_radius(f, v, reproduction.entered)
-    text = None if r0 is None else as_text(r0)
     shown = {x.name: as_text(value) for x, value in (free or {}).items() if x.name[0] != "$"}
     return NextGeneration(
         infected=tuple(x.value for x in model.infected),
         disease_free=None if free is None else shown,
         f=tuple(tuple(map(as_text, row)) for row in f.tolist()),
         v=tuple(tuple(map(as_text, row)) for row in v.tolist()),
-        r0=text if text and len(text) <= _LONGEST_R0 else None,
+        r0=_short(_spectral_radius(f, v, reproduction.entered)),
     )
+
+
+def _short(formula: Expression | None) -> str | None:
+    if formula is None or formula.has(sympy.nan, sympy.zoo):
+        return None
+    return text if len(text := as_text(formula)) <= _LONGEST_TEXT else None
 
 
 def _matrix(rows: Sequence[Gradient], columns: Sequence[Node]) -> Expression:
@@ -83,7 +87,8 @@ def _disease_free(model: Model, reproduction: Reproduction) -> Solution | None:
         if all(x.is_Number and x.is_finite for x in found):
             error = np.abs(np.array(found, float) - solved).max()
             if error <= 1e-6 * np.abs(solved).max():
-                return {x: tidy(candidate[x]) for x in start}
+                state = {x: tidy(candidate[x]) for x in start}
+                return state if all(map(_short, state.values())) else None
     return None
 
 
@@ -125,9 +130,14 @@ def _equilibria(rates: Sequence[Expression], start: Solution) -> list[Solution]:
     if _links(slopes) > _MOST_LINKS or not is_small(sympy.Mul(*filter(None, slopes.diagonal()))):
         return []
     moved = sympy.Matrix([x - value for x, value in start.items()])
-    totals = [weights.dot(moved) for weights in slopes.T.nullspace(simplify=sympy.cancel)]
-    equations = [sympy.expand(sympy.cancel(x)) for x in (*rates, *totals)]
-    return [dict(zip(states, x, strict=True)) for x in sympy.linsolve(equations, states)]
+    totals = slopes.T.to_DM().to_field().nullspace(divide_last=True).to_Matrix() * moved
+    equations, origin = sympy.Matrix([*rates, *totals]), dict.fromkeys(states, sympy.S.Zero)
+    system = equations.jacobian(states).row_join(-equations.xreplace(origin))
+    reduced, denominator, pivots = system.to_DM().rref_den()
+    if pivots != tuple(range(len(states))):
+        return []
+    solution = reduced.to_Matrix()[: len(states), -1] / reduced.domain.to_sympy(denominator)
+    return [dict(zip(states, solution, strict=True))]
 
 
 def _links(matrix: Expression) -> int:
@@ -145,11 +155,11 @@ def _spectral_radius(f: Expression, v: Expression, entered: list[int]) -> Expres
         masked[row, column], rates[mask] = sign * mask, tidy(sign * entry)
     adjugate, determinant = masked.to_DM().inv_den()
     visits = adjugate.to_Matrix()[:, entered] / adjugate.domain.to_sympy(determinant)
-    visits = visits.applyfunc(sympy.factor).xreplace(rates)
+    visits = visits.applyfunc(tidy).xreplace(rates)
     k = (f[entered, :] * visits).applyfunc(tidy)
     if _has_rank_one(f[entered, :]) or _has_rank_one(k):
         return tidy(k.trace())
-    if k.rows > 2:
+    if k.rows != 2:
         return None
     (a, b), (c, d) = k.tolist()
     if not b or not c:

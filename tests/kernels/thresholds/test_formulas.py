@@ -81,6 +81,19 @@ def test_a_large_model_or_one_without_r0_has_no_formulas():
     assert next_generation_formulas(load_model(document("x' = -x"))) is None
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        SIR + "S(0) = 0; I(0) = 0",
+        SIR + "I <- beta*S*sqrt(I)",
+        SIS + "I' = beta*S*I - gamma*I + gamma*J; J' = gamma*I - gamma*J; J <- 0",
+    ],
+    ids=["no one", "no derivative", "singular V"],
+)
+def test_where_r0_has_no_meaning_it_has_no_formula(text):
+    assert next_generation_formulas(load_model(document(text))).r0 is None
+
+
 def test_a_high_power_of_a_sum_is_not_multiplied_out():
     rate = "(beta + gamma + a + b)^60 + a^99999"
     model = load_model(document(f"{SIS}; a = 0.1; b = 0.2; I' = beta*S*I - ({rate})*I"))
