@@ -20,7 +20,7 @@ def decimal_steps(first: float, step: Decimal, count: int) -> list[float]:
 
 
 class Time(Section):
-    start: Number = 0
+    start: Number = 0.0
     end: Number | None = None
     every: Annotated[Number, Field(gt=0)] | None = None
     at: Annotated[list[Number], BeforeValidator(listed), Field(min_length=1)] | None = None

@@ -1,0 +1,68 @@
+"""Running an experiment from Python."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from kernels.errors import Problems
+from sweep.cube.results import open_results
+from sweep.execution.monitor import Monitor
+from sweep.execution.sweep_run import SweepRun, Workforce
+from sweep.experiment.loading import Source, load_experiment
+from sweep.jobs.plan import Plan
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def run(
+    experiment: Source,
+    out: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    *,
+    fresh: bool = False,
+    report: bool = True,
+) -> "xr.DataTree":
+    """Start, resume or finish an experiment, given as a file or a dict, and open its results.
+
+    `client` is a Dask client or a scheduler's address. Warnings go to the logger `sweep`, and stand
+    in the attribute `warnings` of the result.
+    """
+    plan = Plan(load_experiment(experiment))
+    sweep_run = SweepRun(plan, Path(out or default_folder(experiment)), Monitor())
+    sweep_run.finish(Workforce(workers, client), fresh)
+    results = open_results(sweep_run.folder.path)
+    if report:
+        from sweep.report.writing import write_report
+
+        write_report(results, sweep_run.folder)
+    return results
+
+
+def default_folder(experiment: Source) -> Path:
+    return Path(
+        "results", "experiment" if isinstance(experiment, Mapping) else Path(experiment).stem
+    )
+
+
+def salib_problem(experiment: Source) -> dict[str, Any]:
+    """The varied parameters of an experiment, as a problem for SALib's samplers and analyses."""
+    loaded, problems = load_experiment(experiment), Problems()
+    distributions, place = loaded.distributions, loaded.recipe.place
+    if not distributions:
+        problems.add(place / "parameters", "no parameter has a distribution.")
+    for label, distribution in distributions.items():
+        if distribution.salib is None:
+            problems.add(place / "parameters" / label, f"SALib has no {distribution}.")
+    problems.raise_any()
+    known = [x.salib for x in distributions.values() if x.salib]
+    problem = {
+        "num_vars": len(known),
+        "names": list(distributions),
+        "bounds": [list(numbers) for _, numbers in known],
+        "dists": [name for name, _ in known],
+    }
+    groups = list(getattr(loaded.studies.get("sobol"), "factor_of", {}).values())
+    return problem | ({"groups": groups} if groups and groups != problem["names"] else {})

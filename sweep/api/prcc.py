@@ -1,0 +1,81 @@
+"""PRCC of the user's own arrays."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from kernels.arrays import Floats
+from kernels.errors import Place, refusal
+from sweep.estimators import prcc as estimator
+from sweep.estimators.ranks import Sorted, doubled_ranks_of
+from sweep.estimators.statistic import Estimates
+from sweep.findings.cautions import prcc_cautions
+
+_BATCH_VALUES = 2**22
+
+
+def prcc(x: Any, y: Any) -> xr.Dataset:
+    """Partial rank correlations of the inputs `x`, (sample, parameter), with the outputs `y`.
+
+    `y` has the samples first too; a second axis is called `time`, a DataFrame's columns `output`,
+    and a DataArray keeps its own. Samples that are not finite are left out and counted.
+    """
+    inputs, outputs = _labelled(x, "x", "parameter"), _labelled(y, "y", "time")
+    _check(x, y, inputs, outputs)
+    usable = np.isfinite(inputs.values).all(axis=1)
+    if usable.sum() < 3:
+        raise refusal(Place("prcc") / "x", "it needs at least 3 samples that are finite.")
+    ranks = np.array([doubled_ranks_of(column[usable]) for column in inputs.values.T])
+    columns = outputs.values.reshape(len(usable), -1).T
+    found = _in_batches(estimator.RankedInputs(ranks), columns, usable)
+    own = outputs[0].drop_vars(outputs.dims[0], errors="ignore")
+    dataset = xr.Dataset(coords={"parameter": inputs[inputs.dims[1]].values, **own.coords})
+    for name, statistic in estimator.STATISTICS.items():
+        values = np.moveaxis(found[name], 0, -1).reshape((*found[name].shape[1:], *own.shape))
+        dataset[name] = (*statistic.axes, *own.dims), values, {"long_name": statistic.about}
+    for sentence in prcc_cautions("y", dataset):
+        warnings.warn(sentence, stacklevel=2)
+    return dataset
+
+
+def _in_batches(inputs: estimator.RankedInputs, columns: Floats, usable: Any) -> Estimates:
+    step = max(1, _BATCH_VALUES // len(usable))
+    batches = [
+        estimator.prcc(
+            inputs, Sorted.of(columns[i : i + step].compress(usable, axis=1)), len(usable)
+        )
+        for i in range(0, len(columns), step)
+    ]
+    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+
+
+def _labelled(given: Any, name: str, second: str) -> xr.DataArray:
+    try:
+        if isinstance(given, xr.DataArray):
+            ordered = given.transpose("sample", ...) if "sample" in given.dims else given
+            return ordered.astype(float)
+        if isinstance(given, pd.DataFrame):
+            second = second if name == "x" else "output"
+            labels = {second: given.columns.tolist()}
+            return xr.DataArray(given.to_numpy(float, na_value=np.nan), labels, ("sample", second))
+        values = np.asarray(np.ma.filled(np.ma.asarray(given, float), np.nan))
+    except (TypeError, ValueError) as error:
+        raise refusal(Place("prcc") / name, f"it must hold numbers only ({error}).") from None
+    values = values[:, None] if name == "x" and values.ndim == 1 else values
+    names = ("sample", second, *(f"dim_{i}" for i in range(2, values.ndim)))
+    return xr.DataArray(values, dims=names[: values.ndim])
+
+
+def _check(x: Any, y: Any, inputs: xr.DataArray, outputs: xr.DataArray) -> None:
+    place = Place("prcc")
+    if inputs.ndim != 2 or not inputs.size:
+        raise refusal(place / "x", f"expected (sample, parameter), not the shape {inputs.shape}.")
+    if outputs.shape[:1] != inputs.shape[:1] or not outputs.size:
+        cause = f"expected {len(inputs)} samples first, as in x, not the shape {outputs.shape}."
+        raise refusal(place / "y", cause)
+    tables = (pd.DataFrame, pd.Series)
+    if isinstance(x, tables) and isinstance(y, tables) and not x.index.equals(y.index):
+        raise refusal(place / "y", "its index differs from that of x. Align them, or pass arrays.")

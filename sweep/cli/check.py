@@ -1,0 +1,128 @@
+"""`sweep check`: what would run, and its cost."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+from typing import Any
+
+from kernels.thresholds.reproduction import R0Status
+from sweep.cli.terminal import TerminalMonitor, duration_text, show, show_table
+from sweep.execution.clusters import jobqueue_class
+from sweep.execution.disk import size_text
+from sweep.execution.threads import default_workers
+from sweep.experiment.description import describe_experiment
+from sweep.experiment.experiment import Experiment
+from sweep.experiment.loading import load_experiment
+from sweep.findings.wording import listing, number
+from sweep.jobs import trial
+from sweep.jobs.outcomes import phrase
+from sweep.jobs.plan import Plan
+
+_MOST_ROWS, _LARGEST_MATRIX = 60, 12
+
+
+def command(options: Namespace) -> None:
+    experiment = load_experiment(options.experiment)
+    plan, monitor = Plan(experiment), TerminalMonitor()
+    if experiment.file.cluster:
+        jobqueue_class(experiment.file.cluster, experiment.recipe.place / "cluster")
+    _show_experiment(experiment)
+    basis = trial.threshold_basis(plan)
+    if basis:
+        _show_threshold(experiment, basis)
+    _show_cost(plan)
+    own = (f"`{x.name}`: {x.note}" for x in experiment.stored_at_baseline if x.note)
+    for note in filter(None, [experiment.model.note, *own, *(basis.notes if basis else ())]):
+        show(f"Note: {note}")
+    for warning in [
+        *experiment.warnings,
+        *trial.step_warnings(plan),
+        *(basis.warnings if basis else ()),
+    ]:
+        monitor.warn(warning)
+
+
+def _show_experiment(experiment: Experiment) -> None:
+    model, settings = experiment.model, experiment.settings
+    show(experiment.title, "bold")
+    show(
+        f"Model: {model.name}; {len(model.system.rates)} states, {len(model.parameters)} parameters"
+    )
+    if settings.times:
+        step = f"step {settings.step:g}, " if settings.step else ""
+        span = f"{settings.start:g} to {settings.end:g} {model.time_unit}".strip()
+        show(
+            f"Time: {span}; {len(settings.times):,} recorded; {step}tolerance {settings.tolerance:g}"
+        )
+    show(f"Recorded: {', '.join(quantity.name for quantity in experiment.recorded)}")
+    for name, labels in experiment.points.items():
+        shown = listing([x if isinstance(x, str) else f"{x:g}" for x in labels])
+        show(f"Scenarios: {shown}" if name == "scenario" else f"Grid of {name}: {shown}")
+    parameters = describe_experiment(experiment)["parameters"]
+    rows = [[x, *_described(entry)] for x, entry in parameters.items() if entry["role"] != "grid"]
+    rows.sort(key=lambda row: not row[3])  # the varied first
+    if rows:
+        show()
+        show_table(["parameter", "baseline", "", "median", "95% range"], rows[:_MOST_ROWS])
+    if len(rows) > _MOST_ROWS:
+        show(f"  and {len(rows) - _MOST_ROWS:,} more")
+
+
+def _described(entry: dict[str, Any]) -> list[str]:
+    if entry["role"] == "varied":
+        low, median, high = (f"{entry[x]:.6g}" for x in ("low", "median", "high"))
+        return [f"{entry['value']:.6g}", entry["distribution"], median, f"{low} to {high}"]
+    if entry["role"] == "fixed":
+        return [f"{entry['value']:.6g}", "fixed", "", ""]
+    how = (
+        f"solved for {entry['where']}" if entry["role"] == "solved" else f"= {entry['expression']}"
+    )
+    return ["", how, "", ""]
+
+
+def _show_threshold(experiment: Experiment, basis: trial.ThresholdBasis) -> None:
+    from kernels.thresholds.formulas import next_generation_formulas
+
+    formulas = next_generation_formulas(experiment.model, experiment.settings.start)
+    symbolic = (formulas.disease_free if formulas else None) or {}
+    show()
+    first = ", first grid point" * bool(experiment.grid) + ", first scenario" * bool(
+        experiment.scenarios
+    )
+    show(f"Disease-free state (numbers are at the baseline{first}):")
+    for name, value in list(basis.disease_free.items())[:_MOST_ROWS]:
+        show(f"  {name} = {_equal(symbolic.get(name), value)}")
+    show(f"  {listing(basis.infected)} = 0")
+    for title, matrix, texts in (
+        ("F, new infections", basis.f, formulas and formulas.f),
+        ("V, transitions", basis.v, formulas and formulas.v),
+    ):
+        if len(matrix) > _LARGEST_MATRIX:
+            show(f"{title}: {len(matrix)} by {len(matrix)}, too large to show")
+        else:
+            show(f"{title}:")
+            _show_matrix(basis.infected, texts or [[number(x, 6) for x in row] for row in matrix])
+    if basis.status == R0Status.VALID:
+        show(f"R0 = {_equal(formulas.r0 if formulas else None, basis.r0)}")
+    else:
+        reason = phrase(f"R0_status:{R0Status(basis.status).name.lower()}")
+        show(f"At the baseline, runs {reason}.")
+    show(f"growth_rate = {number(basis.growth_rate, 7)}")
+
+
+def _equal(formula: str | None, value: float) -> str:
+    return " = ".join(dict.fromkeys(filter(None, [formula, number(value, 7).replace(",", "")])))
+
+
+def _show_matrix(names: Sequence[str], cells: Sequence[Sequence[str]]) -> None:
+    show_table(["", *names], ([name, *row] for name, row in zip(names, cells, strict=True)))
+
+
+def _show_cost(plan: Plan) -> None:
+    each = {ensemble.name: trial.seconds_per_run(ensemble) for ensemble in plan.ensembles}
+    seconds = sum(x.runs * each.get(x.name, each[plan.ensembles[0].name]) for x in plan.simulations)
+    size = sum(x.total_bytes for stage in plan.stages.values() for x in stage.variables.values())
+    show()
+    show_table(["", "runs"], ([x.title, f"{x.runs:,}"] for x in plan.simulations), numeric=True)
+    cores, runs = default_workers(), sum(stage.runs for stage in plan.simulations)
+    show(f"In all: {runs:,} runs, and {size_text(size)} on disk.")
+    show(f"Estimated time for the runs: {duration_text(seconds / cores)} on {cores} cores.")

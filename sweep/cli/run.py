@@ -1,0 +1,35 @@
+"""`sweep EXPERIMENT.toml`."""
+
+from argparse import Namespace
+
+from sweep.api.experiments import default_folder
+from sweep.cli.terminal import TerminalMonitor, show
+from sweep.cube.results import open_results
+from sweep.execution.sweep_run import SweepRun, Workforce
+from sweep.experiment.loading import load_experiment
+from sweep.jobs.plan import Plan
+
+
+def command(options: Namespace) -> None:
+    plan, monitor = Plan(load_experiment(options.experiment)), TerminalMonitor(options.quiet)
+    run = SweepRun(plan, options.out or default_folder(options.experiment), monitor)
+    workforce = Workforce(options.workers, options.scheduler)
+    if options.part:
+        run.run_part(*options.part, workforce)
+        show(
+            "Part {}/{} is done. After the last, run the command without --part.".format(
+                *options.part
+            )
+        )
+        return
+    run.finish(workforce, options.fresh)
+
+    from sweep.cli.summary import show_summary
+
+    results = open_results(run.folder.path)
+    show_summary(results, monitor)
+    show(f"Results: {run.folder.cube}")
+    if not options.no_report:
+        from sweep.report.writing import write_report
+
+        show(f"Report:  {write_report(results, run.folder)}")

@@ -1,0 +1,38 @@
+"""`sweep status`."""
+
+from argparse import Namespace
+from itertools import groupby
+
+from sweep.cli.terminal import show, show_table
+from sweep.cube.progress import StageProgress, read_progress
+from sweep.findings.wording import listing, percent
+from sweep.jobs.outcomes import count_of, phrase
+
+
+def command(options: Namespace) -> None:
+    progress = read_progress(options.folder)
+    stages = progress.stages
+    done, runs = sum(x.runs_done for x in stages), sum(x.runs for x in stages)
+    show(progress.title, "bold")
+    state = "Finished" if progress.finished else "Unfinished"
+    show(f"{state}: {done:,} of {runs:,} runs are done ({percent(done / runs)}).")
+    show_table(["", "chunks done", "missing"], map(_row, stages))
+    if progress.damaged:
+        show(f"Lost or cut short: {listing(progress.damaged)}.")
+    for sentence in progress.warnings if progress.finished else ():
+        show(sentence)
+    if not progress.finished:
+        for stage in stages:
+            for outcome, count in stage.tally.items():
+                show(
+                    f"In {stage.title}, so far {count_of(count, stage.runs_done)} {phrase(outcome)}."
+                )
+        show("To go on, run the experiment again with the same --out.")
+
+
+def _row(stage: StageProgress) -> list[str]:
+    spans = []
+    for _, pairs in groupby(enumerate(stage.missing), lambda pair: pair[1] - pair[0]):
+        first, *rest = (index + 1 for _, index in pairs)
+        spans.append(f"{first}-{rest[-1]}" if rest else str(first))
+    return [stage.title, f"{stage.jobs - len(stage.missing):,} of {stage.jobs:,}", listing(spans)]

@@ -1,0 +1,69 @@
+"""The findings in a terminal: for a few outputs, their values and a short ranked table."""
+
+import math
+
+import pandas as pd
+import xarray as xr
+
+from sweep.cli.terminal import show, show_table
+from sweep.execution.monitor import Monitor
+from sweep.findings import statements
+from sweep.findings.cautions import analysis_cautions
+from sweep.findings.focus import Focus, outputs_by_interest
+from sweep.findings.ranking import Measure, measures
+from sweep.findings.wording import listing, number
+
+_MOST_OUTPUTS, _MOST_ROWS = 4, 6
+
+
+def show_summary(results: xr.DataTree, monitor: Monitor) -> None:
+    for sentence in analysis_cautions(results):
+        monitor.warn(sentence)
+    names = outputs_by_interest(results)
+    derived = ["growth_rate"] if "R0" in names else []  # it would repeat R0's table
+    shown = [name for name in names if name not in derived][:_MOST_OUTPUTS]
+    show(results.attrs["title"], "bold")
+    noisy = [_show_output(Focus.on(results, name)) for name in shown]
+    show()
+    if any(noisy):
+        show("A value in brackets cannot be told from noise.")
+    if others := [f"`{name}`" for name in names if name not in shown]:
+        show(f"Also recorded: {listing(others)}.")
+    if grid := statements.grid_statement(results):
+        show(grid)
+    for note in statements.notes(results, shown):
+        show(f"Note: {note}")
+
+
+def _show_output(focus: Focus) -> bool:
+    """Returns whether the table holds a value within the noise."""
+    show()
+    for sentence in statements.value_statements(focus):
+        show(sentence)
+    found = measures(focus)
+    if not found:
+        return False
+    if "scenario" in focus.position:
+        show(f"In scenario {focus.label('scenario')}:")
+    # Sobol's groups and the single parameters of the other methods share the table.
+    ranked = list(dict.fromkeys(x for table in found.values() for x in table.index[:_MOST_ROWS]))
+    if len({frozenset(table.index) for table in found.values()}) == 1:
+        ranked = ranked[:_MOST_ROWS]
+    rows = [[name, *(_cell(kind, x, name) for kind, x in found.items())] for name in ranked]
+    show_table(["parameter", *(measure.title for measure in found)], rows, numeric=True)
+    if sentence := statements.convergence_statement(focus):
+        show(sentence)
+    return any(cell.startswith("(") for row in rows for cell in row[1:])
+
+
+def _cell(measure: Measure, table: pd.DataFrame, name: str) -> str:
+    if name not in table.index:
+        return ""
+    value, low, high, clear = (table[column][name] for column in ("value", "low", "high", "clear"))
+    if math.isnan(value):
+        return "NaN"
+    in_units = measure.group == "morris"
+    text = number(value) if in_units else f"{value:+.3f}" if measure.signed else f"{value:.3f}"
+    if math.isfinite(half := max(high - value, value - low)):
+        text += f" ± {number(half, 2)}" if in_units else f" ± {half:.3f}"
+    return text if clear or not measure.floor else f"({text})"

@@ -1,0 +1,57 @@
+"""The proof that a job is done: a record, written once its chunks are safely on disk."""
+
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from sweep.cube import durable
+from sweep.cube.folder import ResultsFolder
+
+
+@dataclass(frozen=True)
+class Record:
+    files: dict[str, int]  # the size of each, by its path in the cube
+    runs: int = 0
+    # How many runs met each outcome, as in "status:negative".
+    tally: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Records:
+    folder: ResultsFolder
+    fingerprint: str
+
+    @property
+    def path(self) -> Path:
+        # Named for the experiment, so that a straggler from another finds nowhere to write.
+        return self.folder.private / self.fingerprint
+
+    def names(self) -> set[str]:
+        """Cheap, and unchecked: for showing progress."""
+        try:
+            return {entry.name for entry in os.scandir(self.path)}
+        except FileNotFoundError:
+            return set()
+
+    def write(self, name: str, record: Record) -> None:
+        durable.sync_folders({(self.folder.cube / file).parent for file in record.files})
+        durable.replace_file(self.path / name, json.dumps(asdict(record)).encode(), self.path)
+
+    def read(self, name: str) -> Record | None:
+        """None unless the job is done and each of its chunks is still whole."""
+        try:
+            record = Record(**json.loads((self.path / name).read_bytes()))
+        except (FileNotFoundError, ValueError, TypeError):
+            return None
+        cube = self.folder.cube
+        whole = all(durable.has_size(cube / file, size) for file, size in record.files.items())
+        return record if whole else None
+
+    def of_stage(self, stage: str, count: int) -> Iterator[Record | None]:
+        return (self.read(job_name(stage, index)) for index in range(count))
+
+
+def job_name(stage: str, index: int) -> str:
+    return f"{stage}.{index}"

@@ -1,0 +1,67 @@
+"""Opening finished results, and refusing any that are not whole."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kernels.errors import Place, refusal
+from sweep.cube.durable import has_size
+from sweep.cube.folder import ResultsFolder, read_root
+from sweep.cube.skeleton import METADATA
+from sweep.cube.variable import chunk_file
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def open_results(path: str | PathLike[str]) -> "xr.DataTree":
+    """The results in a folder, or in its `cube.zarr`, read lazily.
+
+    Raises `InputError` if the run is unfinished, or if a chunk is lost or cut short.
+    """
+    import xarray as xr
+
+    cube = locate_cube(path)
+    root, place = read_root(cube), Place(str(cube))
+    again = "Run the command that made it again"
+    if not root["attributes"]["complete"]:
+        raise refusal(place, f"the run is unfinished. {again}, to finish it.")
+    if damaged := next(damaged_files(cube, root), None):
+        raise refusal(place, f"`{damaged}` is lost or cut short. {again}, to mend it.")
+    return xr.open_datatree(cube.absolute(), engine="zarr", chunks=None, decode_timedelta=False)
+
+
+def locate_cube(path: str | PathLike[str]) -> Path:
+    given = Path(path).expanduser()
+    cube = given if (given / METADATA).exists() else ResultsFolder.of(given).cube
+    if not cube.exists():
+        raise refusal(Place(str(path)), "there are no results here.")
+    return cube
+
+
+def damaged_files(cube: Path, root: dict[str, Any]) -> Iterator[str]:
+    coordinates = root["attributes"]["coordinate_bytes"]
+    nodes = root["consolidated_metadata"]["metadata"]
+    # Two names that differ in case alone become one when they are copied to macOS or Windows.
+    present = {x.parent.relative_to(cube).as_posix() for x in cube.rglob(METADATA)}
+    for path, node in nodes.items():
+        if path not in present:
+            yield f"{path}/{METADATA}"
+        # What a user has added, by zarr's own writer, is compressed, and theirs to look after.
+        if node["node_type"] == "array" and node["codecs"][-1]["name"] in ("bytes", "vlen-utf8"):
+            for name, size in _chunk_sizes(path, node):
+                if not has_size(cube / name, coordinates.get(name, size)):
+                    yield name
+
+
+def _chunk_sizes(path: str, node: dict[str, Any]) -> Iterator[tuple[str, int]]:
+    chunk = node["chunk_grid"]["configuration"]["chunk_shape"]
+    item = 0 if node["data_type"] == "string" else np.dtype(node["data_type"]).itemsize
+    counts = (range(-(-size // length)) for size, length in zip(node["shape"], chunk, strict=True))
+    for index in itertools.product(*counts):
+        yield chunk_file(path, index), math.prod(chunk) * item

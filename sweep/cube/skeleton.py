@@ -1,0 +1,79 @@
+"""All of a cube but its results: groups, descriptions of arrays, and coordinates."""
+
+import json
+import struct
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import PurePosixPath
+from typing import Any
+
+import numpy as np
+
+from sweep.cube.variable import Variable
+
+FORMAT_VERSION = 1
+METADATA = "zarr.json"
+
+_GROUP = {"zarr_format": 3, "node_type": "group"}
+
+
+class Skeleton:
+    def __init__(
+        self,
+        variables: Iterable[Variable],
+        attrs: Mapping[str, Mapping[str, Any]],
+        dimension_attrs: Mapping[str, Mapping[str, Any]],
+    ) -> None:
+        """`attrs` are those of groups, by path."""
+        self.nodes: dict[str, dict[str, Any]] = {}
+        self.coordinates: dict[str, bytes] = {}
+        for variable in variables:
+            groups = [str(group) for group in PurePosixPath(variable.path).parents[:-1]]
+            self.nodes |= {x: _GROUP | {"attributes": dict(attrs.get(x, {}))} for x in groups[::-1]}
+            self.nodes[variable.path] = variable.metadata()
+            for name, labels in variable.dimensions.items():
+                path = f"{groups[0]}/{name}"
+                if path not in self.nodes and not isinstance(labels, range):
+                    dtype, data = _encoded(labels)
+                    described = dimension_attrs.get(name, {})
+                    coordinate = Variable(path, {name: labels}, dtype=dtype, attrs=described)
+                    self.nodes[path] = coordinate.metadata()
+                    self.coordinates[coordinate.chunk_file({})] = data
+
+    def files(self) -> dict[str, bytes]:
+        """All but the root's, each after its folder's own."""
+        described = {f"{path}/{METADATA}": _json(node) for path, node in self.nodes.items()}
+        return described | self.coordinates
+
+    def root(self, attrs: Mapping[str, Any]) -> bytes:
+        """It repeats every node, so that xarray opens the cube with one read and no warning."""
+        # zarr expects siblings side by side, and an empty listing in each group.
+        nodes = {
+            path: node | _listing({}) if node["node_type"] == "group" else node
+            for path, node in sorted(self.nodes.items())
+        }
+        sizes = {path: len(data) for path, data in self.coordinates.items()}
+        attributes = {"format_version": FORMAT_VERSION, **attrs, "coordinate_bytes": sizes}
+        return _json(_GROUP | {"attributes": attributes} | _listing(nodes))
+
+    def alike_but_for_case(self) -> list[str]:
+        counts = Counter(path.casefold() for path in self.nodes)
+        paths = (path for path in self.nodes if counts[path.casefold()] > 1)
+        return list(dict.fromkeys(PurePosixPath(path).name for path in paths))
+
+
+def _listing(nodes: Mapping[str, Any]) -> dict[str, Any]:
+    return {"consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": nodes}}
+
+
+def _encoded(labels: Sequence[Any]) -> tuple[str, bytes]:
+    if isinstance(labels[0], str):  # as zarr's vlen-utf8: a count, then each length and text
+        texts = [label.encode() for label in labels]
+        parts = (struct.pack("<I", len(text)) + text for text in texts)
+        return "string", struct.pack("<I", len(texts)) + b"".join(parts)
+    dtype = "int64" if all(isinstance(label, int) for label in labels) else "float64"
+    return dtype, np.array(labels, np.dtype(dtype).newbyteorder("<")).tobytes()
+
+
+def _json(document: Mapping[str, Any]) -> bytes:
+    return json.dumps(document, allow_nan=False, separators=(",", ":")).encode()

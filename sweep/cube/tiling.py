@@ -1,0 +1,45 @@
+"""Cutting an array with named dimensions into equal blocks."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+Tile = Mapping[str, slice]  # a dimension that it does not name is taken whole
+
+
+@dataclass(frozen=True)
+class Tiling:
+    sizes: Mapping[str, int]
+    chunks: Mapping[str, int]
+
+    @classmethod
+    def within(cls, sizes: Mapping[str, int], most: int) -> "Tiling":
+        """Tiles of at most `most` elements, or of one. The last dimensions are cut last."""
+        chunks = {}
+        for name, size in reversed(list(sizes.items())):
+            pieces = -(-size // max(most, 1))
+            chunks[name] = -(-size // pieces)  # equal pieces, since zarr pads a short last one
+            most //= chunks[name]
+        return cls(sizes, chunks)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {name: -(-size // self.chunks[name]) for name, size in self.sizes.items()}
+
+    def __len__(self) -> int:
+        return math.prod(self.counts.values())
+
+    def __getitem__(self, index: int) -> Tile:
+        tile = {}
+        for name, count in reversed(self.counts.items()):
+            index, position = divmod(index, count)
+            first = position * self.chunks[name]
+            tile[name] = slice(first, min(first + self.chunks[name], self.sizes[name]))
+        return dict(reversed(tile.items()))
+
+    def __iter__(self) -> Iterator[Tile]:
+        return map(self.__getitem__, range(len(self)))
+
+
+def extents(tile: Tile) -> dict[str, int]:
+    return {name: part.stop - part.start for name, part in tile.items()}

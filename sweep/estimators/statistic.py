@@ -1,0 +1,53 @@
+"""What estimators return. They take many *columns* at once: outputs over the same samples."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from kernels.arrays import Array, Flags, Floats, Integers
+
+Z95 = NormalDist().inv_cdf(0.975)
+MOST_FAILED = 0.05
+_ROUNDING = 1e-13
+
+Estimates = dict[str, Array]  # each is (column, *the statistic's axes)
+
+
+@dataclass(frozen=True)
+class Statistic:
+    about: str
+    axes: tuple[str, ...] = ()
+    dtype: str = "float64"
+
+
+COUNTS = {
+    "used": Statistic("samples used", dtype="int64"),
+    "failed": Statistic("samples left out because they gave no number", dtype="int64"),
+    "unreliable": Statistic("more than 5% of the samples gave no number", dtype="bool"),
+    "constant": Statistic("the output does not vary", dtype="bool"),
+}
+
+
+def counts(used: Integers, wanted: Integers | int, constant: Flags) -> Estimates:
+    failed = wanted - used
+    unreliable = failed > MOST_FAILED * wanted
+    return {"used": used, "failed": failed, "unreliable": unreliable, "constant": constant}
+
+
+def is_constant(lowest: Floats, highest: Floats) -> Flags:
+    """Whether the values differ by rounding at most. Never for a column without values."""
+    with np.errstate(all="ignore"):
+        size = np.maximum(np.abs(lowest), np.abs(highest))
+        return (lowest <= highest) & (highest - lowest <= _ROUNDING * size)
+
+
+def blank(statistics: dict[str, Statistic], columns: int, **sizes: int) -> Estimates:
+    return {
+        name: np.full(
+            (columns, *(sizes[axis] for axis in statistic.axes)),
+            np.nan if statistic.dtype == "float64" else 0,
+            statistic.dtype,
+        )
+        for name, statistic in statistics.items()
+    }

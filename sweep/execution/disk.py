@@ -1,0 +1,43 @@
+"""Room on the disk: checked beforehand, and explained when it runs out all the same."""
+
+import errno
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sweep.errors import RunError
+
+
+def size_text(size: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:,.1f} TB"
+
+
+def check_room(folder: Path, needed: int) -> None:
+    existing = next(
+        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
+    )
+    if (free := shutil.disk_usage(existing).free) < needed:
+        raise RunError(
+            f"The results need {size_text(needed)}, and the disk of {folder} has only "
+            f"{size_text(free)} free. Record fewer outputs or times, or choose another --out."
+        )
+
+
+@contextmanager
+def explaining_disk_errors(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise RunError(
+                f"The disk of {folder} is full ({error.strerror}). What is done is kept: make "
+                "room, and run the same command again."
+            ) from error
+        if error.errno in (errno.EACCES, errno.EROFS, errno.ENOTDIR, errno.ENOENT, errno.EEXIST):
+            raise RunError(f"Cannot write to {folder}: {error}.") from error
+        raise

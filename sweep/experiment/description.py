@@ -1,0 +1,147 @@
+"""An experiment as plain data, for the cube's attributes: to read, and to tell it from another."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from kernels.algebra.graph import Node, digests
+from kernels.language.document import Additions
+from kernels.language.model import Parameter
+from sweep.experiment.experiment import Experiment
+
+
+def _storable(value: Any) -> Any:
+    """As strict JSON can hold it."""
+    if isinstance(value, Mapping):
+        return {str(key): _storable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_storable(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def describe_model(experiment: Experiment) -> dict[str, Any]:
+    described: dict[str, Any] = _storable(experiment.model_file.model_dump(exclude_defaults=True))
+    return described
+
+
+def describe_experiment(experiment: Experiment) -> dict[str, Any]:
+    file, settings = experiment.file, experiment.settings
+    additions = set(Additions.model_fields) - {"parameters"}
+    described: dict[str, Any] = _storable(
+        {
+            "seed": file.seed,
+            "record": [quantity.name for quantity in experiment.recorded],
+            "states": experiment.model.names("state"),
+            "time": {x: getattr(settings, x) for x in ("start", "end", "tolerance", "step")},
+            "parameters": {
+                label: _parameter(parameter, experiment)
+                for label, parameter in experiment.model.parameters.items()
+            },
+            "grid": [axis.name for axis in experiment.grid],
+            "scenarios": file.scenarios,
+            "methods": {name: options.model_dump() for name, options in file.methods.items()},
+            **file.model_dump(include=additions, exclude_defaults=True),
+        }
+    )
+    return described
+
+
+def _parameter(parameter: Parameter, experiment: Experiment) -> dict[str, Any]:
+    """`role` is fixed, tied, solved, grid or varied."""
+    label, spec = parameter.label, parameter.entry.spec
+    common = {"unit": parameter.unit, "about": parameter.about}
+    if label in experiment.baseline:
+        return {
+            "role": "varied",
+            "value": experiment.baseline[label],
+            **_spread(label, experiment),
+            **common,
+        }
+    if label in experiment.given:
+        return {"role": "grid", **common}
+    if parameter.value.op == "solve":
+        solving = {key: getattr(spec, key) for key in ("where", "between")}
+        return {"role": "solved", **solving, **common}
+    if parameter.value.op == "number":
+        return {"role": "fixed", "value": parameter.value.value, **common}
+    return {"role": "tied", "expression": parameter.entry.value, **common}
+
+
+def _spread(label: str, experiment: Experiment) -> dict[str, Any]:
+    ends = {"low": 0.025, "median": 0.5, "high": 0.975}
+    for study in experiment.studies.values():
+        if label in study.given:
+            values = {key: float(np.quantile(study.given[label], p)) for key, p in ends.items()}
+            return {"distribution": "samples from a file", **values}
+    distribution = experiment.distributions[label]
+    return {"distribution": str(distribution)} | {x: distribution.at(p) for x, p in ends.items()}
+
+
+def signature(experiment: Experiment) -> dict[str, str]:
+    """A digest of each thing that decides the results, under the name that a person would use."""
+    model, settings, file = experiment.model, experiment.settings, experiment.file
+    parts: dict[str, Any] = {
+        "the seed": file.seed,
+        "the times": (settings.start, settings.end, settings.times),
+        "the tolerance": settings.tolerance,
+        "the step": settings.step,
+        "what is recorded": sorted(quantity.name for quantity in experiment.recorded),
+        "the strata": dict(model.strata),
+        "the list of parameters": list(model.parameters),
+        "the order of the varied parameters": list(experiment.baseline),
+        "the order of the grid and the scenarios": (list(experiment.points), list(file.scenarios)),
+        "the infected states": digests(model.infected),
+        "the new infections": _by_state(model.new_infections),
+        "the disease-free state": _by_state(model.disease_free),
+        "the conserved totals": [
+            sorted((x.value, w) for x, w in t.items()) for t in model.conserved
+        ],
+        "the events": [
+            (digests(x.nodes), [y.value for y in x.changes], x.every is None)
+            for x in model.system.events
+        ],
+    }
+    free = {x: p.value for x, p in model.parameters.items() if x not in experiment.given}
+    parts |= _named("the parameter `{}`", free, free.values())
+    for label, value in experiment.baseline.items():
+        drawn = experiment.distributions.get(label)
+        parts[f"the parameter `{label}`"] = (drawn and (drawn.kind, drawn.arguments)), value
+    for title, nodes in (
+        ("the equation of `{}`", model.system.rates),
+        ("the initial `{}`", model.initial),
+    ):
+        parts |= _named(title, (x.value for x in nodes), nodes.values())
+    for quantity in experiment.stored_at_baseline:
+        if quantity.kind != "state":
+            parts[f"the output `{quantity.name}`"] = digests(quantity.nodes)
+    parts |= {f"the grid of `{axis.name}`": (axis.labels, axis.values) for axis in experiment.grid}
+    for name, scenario in experiment.scenarios.items():
+        parts[f"the scenario `{name}`"] = sorted(
+            zip(scenario, digests(scenario.values()), strict=True)
+        )
+    for name, study in experiment.studies.items():
+        parts |= {
+            f"`{key}` of [{name}]": value for key, value in file.methods[name].model_dump().items()
+        }
+        if study.condition:
+            parts[f"`keep` of [{name}]"] = digests([study.condition])
+        if study.given:
+            parts[f"`file` of [{name}]"] = [digest(x.tobytes()) for x in study.given.values()]
+    return {name: digest(repr(value).encode()) for name, value in parts.items()}
+
+
+def _by_state(nodes: Mapping[Node, Node]) -> list[tuple[str, str]]:
+    return sorted(zip((x.value for x in nodes), digests(nodes.values()), strict=True))
+
+
+def _named(title: str, names: Iterable[str], nodes: Iterable[Node]) -> dict[str, str]:
+    return dict(zip(map(title.format, names), digests(nodes), strict=True))
+
+
+def digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]

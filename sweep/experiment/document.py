@@ -1,0 +1,74 @@
+"""The keys of an experiment file."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, create_model
+
+from kernels.errors import Mistake
+from kernels.language.document import Additions
+from kernels.reading.schema import Names, Section, Whole
+from sweep.experiment.times import Time
+from sweep.methods.table import METHODS
+
+
+def _written_as(pattern: str, expected: str) -> BeforeValidator:
+    def check(value: Any) -> str:
+        if not re.fullmatch(pattern, str(value).strip(), re.IGNORECASE):
+            raise Mistake(f"expected {expected}, not `{str(value)[:60]}`.")
+        return str(value).strip()
+
+    return BeforeValidator(check)
+
+
+# These go into batch scripts, so they are held to what they are meant to be.
+Size = Annotated[str, _written_as(r"\d+(\.\d+)? ?[kMGT](i?B)?", 'a size such as "4GB"')]
+Duration = Annotated[str, _written_as(r"(\d+-)?\d+:\d\d:\d\d", 'a time such as "01:30:00"')]
+Word = Annotated[str, _written_as(r"[\w.,@:+-]+", "a name without spaces or quotes")]
+Count = Annotated[Whole, Field(ge=1)]
+BatchSystem = Annotated[
+    Literal["slurm", "pbs", "sge", "lsf", "htcondor", "moab", "oar"],
+    BeforeValidator(lambda name: str(name).strip().casefold()),
+]
+
+
+class Cluster(Section):
+    """Workers to start through dask-jobqueue. `cores` and `memory` are for each job."""
+
+    kind: BatchSystem = "slurm"
+    jobs: Count = 1
+    cores: Count = 1
+    memory: Size = "4GB"
+    walltime: Duration = "01:00:00"
+    queue: Word | None = None
+    account: Word | None = None
+    interface: Word | None = None
+    job_script_prologue: Names = Field(default_factory=list)
+    job_extra_directives: Names = Field(default_factory=list)
+    worker_extra_args: Names = Field(default_factory=list)
+    scheduler_options: dict[str, Any] = Field(default_factory=dict)
+
+    @property
+    def seconds(self) -> int:
+        days, _, clock = self.walltime.rpartition("-")
+        hours, minutes, seconds = map(int, clock.split(":"))
+        return ((int(days or 0) * 24 + hours) * 60 + minutes) * 60 + seconds
+
+
+class ExperimentFile(Additions):
+    title: str = ""
+    model: Any
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    record: Annotated[Names, Field(min_length=1)] | None = None
+    time: Time | None = None
+    grid: dict[str, Any] = Field(default_factory=dict)
+    scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    cluster: Cluster | None = None
+
+    @property
+    def methods(self) -> dict[str, Section]:
+        return {name: options for name in METHODS if (options := getattr(self, name)) is not None}
+
+
+_METHOD_TABLES: dict[str, Any] = {name: (x.Options | None, None) for name, x in METHODS.items()}
+SCHEMA = create_model("Experiment", __base__=ExperimentFile, **_METHOD_TABLES)

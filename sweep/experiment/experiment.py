@@ -1,0 +1,95 @@
+"""An experiment, checked and resolved."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from kernels.errors import Place
+from kernels.evaluation.settlement import Scenario
+from kernels.integration.integrator import Settings
+from kernels.language.catalogue import ModelSource
+from kernels.language.document import ModelFile
+from kernels.language.model import Model, Quantity
+from kernels.reading.folder import Folder
+from sweep.experiment import variables
+from sweep.experiment.document import ExperimentFile
+from sweep.experiment.grid import Axis
+from sweep.methods.study import Study
+from sweep.sampling.distributions import Distribution
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that was read from disk. A worker builds the same experiment from it, with no files."""
+
+    document: dict[str, Any]
+    place: Place
+    folder: Folder
+    model: ModelSource
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    recipe: Recipe
+    file: ExperimentFile
+    model_file: ModelFile
+    model: Model
+    settings: Settings
+    recorded: list[Quantity]
+    distributions: dict[str, Distribution]
+    baseline: dict[str, float]  # of each varied parameter, in the order of the designs
+    grid: list[Axis]
+    scenarios: dict[str, Scenario]
+    studies: dict[str, Study]
+    warnings: list[str]
+
+    @property
+    def title(self) -> str:
+        return self.file.title or self.model.name
+
+    @cached_property
+    def points(self) -> dict[str, list[Any]]:
+        """The dimensions at whose every point each sample is run."""
+        scenario = {"scenario": list(self.scenarios)} if self.scenarios else {}
+        return scenario | {axis.name: list(axis.values) for axis in self.grid}
+
+    @property
+    def point_count(self) -> int:
+        return math.prod(map(len, self.points.values()))
+
+    @property
+    def given(self) -> list[str]:
+        """The parameters whose values come from a design or the grid."""
+        return [*self.baseline, *(label for axis in self.grid for label in axis.labels)]
+
+    @cached_property
+    def solved(self) -> list[Quantity]:
+        """The parameters that are solved for, as quantities to store."""
+        parameters = self.model.parameters
+        names = (
+            parameter.entry.name
+            for label, parameter in parameters.items()
+            if parameter.value.op == "solve" and label not in self.given
+        )
+        return [self.model.quantities[name] for name in dict.fromkeys(names)]
+
+    @cached_property
+    def stored(self) -> list[Quantity]:
+        """What each sampled run keeps: the recorded quantities, and those that explain them."""
+        found = [*self.recorded, *self.solved]
+        if growth_rate := next(filter(None, map(self.growth_rate_behind, found)), None):
+            found.append(growth_rate)
+        return variables.with_eigenvalue(self.model, found)
+
+    @cached_property
+    def stored_at_baseline(self) -> list[Quantity]:
+        states = [self.model.quantities[name] for name in self.model.names("state")]
+        outputs = variables.declared_outputs(self.model)
+        return variables.with_eigenvalue(self.model, [*states, *outputs, *self.stored])
+
+    def growth_rate_behind(self, quantity: Quantity) -> Quantity | None:
+        """For the derived R0, the quantity that says on which side of the threshold a run is."""
+        growth_rate = self.model.quantities.get("growth_rate")
+        derived = growth_rate is not None and growth_rate.nodes[0].op == "growth_rate"
+        return growth_rate if derived and quantity.nodes[0].op == "R0" else None

@@ -1,0 +1,34 @@
+"""The `[scenarios]` table: changes to parameters, made after sampling and solving."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from kernels.algebra.graph import Node, leaves
+from kernels.errors import Place
+from kernels.evaluation.settlement import Scenario
+from kernels.language.model import Model
+from kernels.language.scope import CONSTANT, Scope
+from kernels.reading.folder import Folder
+
+
+def read_scenarios(
+    table: Mapping[str, Mapping[str, Any]], place: Place, folder: Folder, scope: Scope
+) -> dict[str, Scenario]:
+    scenarios: dict[str, Scenario] = {}
+    for name, changes in table.items():
+        entries = scope.entries_for(changes, place / name, folder, "parameter")
+        scenarios[name] = {label: scope.value(entry, CONSTANT) for label, entry in entries.items()}
+    return scenarios
+
+
+def pinned_by(scenario: Scenario, model: Model, given: list[str]) -> set[str]:
+    """The parameters whose given value the scenario replaces without a trace."""
+    settled = {x: p.value for x, p in model.parameters.items() if x not in given}
+    if any(value.op == "solve" for value in settled.values()):
+        return set()
+    read: set[str] = set()
+    waiting: list[Node] = list(scenario.values())
+    while new := {x.value for x in leaves(waiting, "parameter")} - read:
+        read |= new
+        waiting = [settled[label] for label in new if label in settled]
+    return set(scenario) - read

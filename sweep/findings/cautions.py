@@ -1,0 +1,117 @@
+"""One plain sentence for each guard of the analyses, wherever it bites."""
+
+from collections.abc import Iterator
+
+import xarray as xr
+
+from sweep.estimators.statistic import MOST_FAILED
+from sweep.findings.focus import Focus, group, outputs_by_interest
+from sweep.findings.statements import widest_interval
+from sweep.findings.wording import listing, percent
+
+_HEAVY_TIES = 0.5
+_HEAVY_TAILS = (
+    20  # kurtosis: an exponential has 9, and a lognormal that spans a factor of 16 has 20
+)
+_UNCONVERGED = 0.1  # half-width of an index
+_ANALYSES = {
+    "summary": "summary",
+    "prcc": "PRCC",
+    "sobol": "Sobol",
+    "morris": "Morris",
+    "efast": "eFAST",
+}
+
+
+def analysis_cautions(results: xr.DataTree) -> list[str]:
+    """For every recorded output. Those about the runs stand in the attribute `warnings`."""
+    sentences: list[str] = []
+    for name in outputs_by_interest(results):
+        found = {kind: x for kind in _ANALYSES if (x := group(results, kind, name)) is not None}
+        sentences += _failures(name, found)
+        if found:
+            sentences += _constancy(name, next(iter(found.values())))
+        if "prcc" in found:
+            sentences += _rank_cautions(name, found["prcc"])
+        if "sobol" in found:
+            sentences += _variance_cautions(Focus.on(results, name))
+    return list(dict.fromkeys(sentences))
+
+
+def prcc_cautions(name: str, prcc: xr.Dataset) -> list[str]:
+    return [*_failures(name, {"prcc": prcc}), *_constancy(name, prcc), *_rank_cautions(name, prcc)]
+
+
+def _at_the_end(flags: xr.DataArray) -> xr.DataArray:
+    """Most outputs start out constant or tied, which is no news."""
+    return flags.isel(time=-1, missing_dims="ignore")
+
+
+def _where(flags: xr.DataArray) -> str:
+    if flags.all():
+        return ""
+    if "scenario" in flags.dims:
+        others = [x for x in flags.dims if x != "scenario"]
+        if (flags.any(others) == flags.all(others)).all():
+            names = flags["scenario"].values[flags.any(others).values]
+            return f" in scenario {listing([f'`{x}`' for x in names])}"
+    return " in part of the results"
+
+
+def _parameters(flags: xr.DataArray) -> str:
+    flagged = flags.any([x for x in flags.dims if x != "parameter"])
+    return listing([f"`{x}`" for x in flags["parameter"].values[flagged.values]])
+
+
+def _failures(name: str, found: dict[str, xr.Dataset]) -> Iterator[str]:
+    shares = {kind: x["failed"] / (x["failed"] + x["used"]).clip(1) for kind, x in found.items()}
+    worst = {_ANALYSES[kind]: float(share.max()) for kind, share in shares.items() if share.any()}
+    if not worst:
+        return
+    left_out = listing([f"{percent(share)} for {kind}" for kind, share in worst.items()])
+    up_to = "up to " if any(share.size > 1 for share in shares.values()) else ""
+    verdict = f": past {MOST_FAILED:.0%}, the result is unreliable" * (
+        max(worst.values()) > MOST_FAILED
+    )
+    yield f"Samples that gave no `{name}` are left out ({up_to}{left_out}){verdict}."
+
+
+def _constancy(name: str, dataset: xr.Dataset) -> Iterator[str]:
+    if (constant := _at_the_end(dataset["constant"])).any():
+        yield f"`{name}` is constant{_where(constant)}, so its indices are NaN."
+
+
+def _rank_cautions(name: str, prcc: xr.Dataset) -> Iterator[str]:
+    measurable = (prcc["used"] > 0) & ~prcc["constant"]
+    coefficient, count = prcc["coefficient"].load(), prcc.sizes["parameter"]
+    if (too_few := measurable & (prcc["used"] < count + 2)).any():
+        yield (
+            f"`{name}` has too few samples{_where(too_few | ~measurable)} for the PRCC of {count} "
+            f"parameters, which needs {count + 2}: it is NaN."
+        )
+    if names := _parameters(prcc["pinned"]):
+        pinned = prcc["pinned"].any("parameter")
+        yield f"The sampled {names} is replaced{_where(pinned)}, so its PRCC there is NaN."
+    if names := _parameters(coefficient.isnull() & measurable & ~too_few & ~prcc["pinned"]):
+        yield f"The PRCC of {names} is NaN: its samples are constant, or follow from the others'."
+    if names := _parameters(_at_the_end(abs(coefficient) == 1)):
+        yield f"The ranks of `{name}` follow exactly from {names}; the others' PRCC is given as 0."
+    if names := _parameters(prcc["non_monotone"]):
+        yield f"The effect of {names} on `{name}` is strong but not monotone, so PRCC understates it."
+    if (tied := _at_the_end((prcc["tied_share"] > _HEAVY_TIES) & measurable)).any():
+        yield f"Most values of `{name}` are tied{_where(tied)}, so its PRCC's p-values are rough."
+
+
+def _variance_cautions(focus: Focus) -> Iterator[str]:
+    everywhere = focus.of("sobol", *(x for x in focus.position if x != "time"))
+    assert everywhere is not None
+    if (heavy := everywhere["kurtosis"] > _HEAVY_TAILS).any():
+        yield (
+            f"`{focus.name}` has heavy tails{_where(heavy | everywhere['constant'])}, so a few runs "
+            f"decide its Sobol indices: analyse an output `log({focus.name})` too."
+        )
+    if (widest := widest_interval(everywhere)) > _UNCONVERGED:
+        yield (
+            f"The Sobol indices of `{focus.name}` have not converged: their intervals reach "
+            f"±{widest:.2g}. Raise `samples` in [sobol]."
+        )

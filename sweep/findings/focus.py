@@ -1,0 +1,80 @@
+"""Which outputs, and which part of each, a short account speaks of."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+_FIRST = ("R0", "prevalence")
+
+
+def group(results: xr.DataTree, kind: str, name: str) -> xr.Dataset | None:
+    """Such as `prcc/R0` or `runs/lhs`; None if the experiment has no such thing."""
+    parent = results.children.get(kind)
+    node = None if parent is None else parent.children.get(name)
+    return None if node is None else node.to_dataset()
+
+
+def outputs_by_interest(results: xr.DataTree) -> list[str]:
+    """The recorded outputs: R0 and prevalence first, and the rates that explain others last."""
+    names = results.attrs["experiment"]["record"]
+    last = ("growth_rate", "equilibrium_eigenvalue")
+    return sorted(names, key=lambda name: (name not in _FIRST, name in last))
+
+
+@dataclass(frozen=True)
+class Focus:
+    """One output at one scenario, grid point, level of its strata and time."""
+
+    results: xr.DataTree
+    name: str
+    position: dict[str, int]
+
+    @classmethod
+    def on(cls, results: xr.DataTree, name: str) -> "Focus":
+        """The end, the middle of the grid, the first level, and the first scenario with any news."""
+        baseline = results["runs/baseline"].dataset[name]
+        grid = results.attrs["experiment"]["grid"]
+        position = {
+            str(x): size - 1 if x == "time" else (size - 1) // 2 if x in grid else 0
+            for x, size in baseline.sizes.items()
+        }
+        focus = cls(results, name, position)
+        return next((x for x in focus.along("scenario") if x.varies), focus)
+
+    def along(self, dimension: str) -> list["Focus"]:
+        """This focus at each label of a dimension; itself alone if there is no such dimension."""
+        if dimension not in self.position:
+            return [self]
+        indices = range(self.results["runs/baseline"].sizes[dimension])
+        return [Focus(self.results, self.name, self.position | {dimension: i}) for i in indices]
+
+    def of(self, kind: str, *whole: str) -> xr.Dataset | None:
+        """Its part of `summary`, `prcc` and the like; the dimensions in `whole` stay."""
+        dataset = group(self.results, kind, self.name)
+        chosen = {x: i for x, i in self.position.items() if x not in whole}
+        return None if dataset is None else dataset.isel(chosen).load()
+
+    @property
+    def baseline(self) -> xr.DataArray:
+        return self.results["runs/baseline"].dataset[self.name].isel(self.position)
+
+    @property
+    def varies(self) -> bool:
+        summary = self.of("summary")
+        return bool(self.baseline != 0) if summary is None else not summary["constant"]
+
+    def label(self, dimension: str) -> Any:
+        return self.results["runs/baseline"][dimension].values[self.position[dimension]]
+
+    def where(self, *unsaid: str) -> str:
+        """Such as ` at time 50, c1 = 2, scenario today`; empty if there is nothing to say."""
+        parts = []
+        for dimension in sorted(self.position, key=lambda x: (x != "time", x == "scenario")):
+            if dimension not in unsaid:
+                label = self.label(dimension)
+                sign = " " if dimension in ("time", "scenario") else " = "
+                parts.append(
+                    f"{dimension}{sign}{label if isinstance(label, str) else f'{label:g}'}"
+                )
+        return f" at {', '.join(parts)}" if parts else ""

@@ -1,0 +1,54 @@
+"""The parameters in order of their effect on an output, with each method's measure of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sweep.findings.focus import Focus
+
+
+@dataclass(frozen=True)
+class Measure:
+    title: str
+    group: str
+    variable: str
+    floor: str = ""
+    interval: tuple[str, ...] = ()
+    signed: bool = False
+
+
+# In the order in which they are trusted to rank: total indices miss no kind of effect.
+MEASURES = (
+    Measure("ST", "sobol", "ST", "ST_floor", ("ST_low", "ST_high")),
+    Measure("S1", "sobol", "S1", "S1_floor", ("S1_low", "S1_high")),
+    Measure("PRCC", "prcc", "coefficient", "noise_floor", ("low", "high"), signed=True),
+    Measure("eFAST ST", "efast", "ST", "ST_floor"),
+    Measure("eFAST S1", "efast", "S1", "S1_floor"),
+    Measure("Morris mu*", "morris", "mu_star", "mu_star_floor", ("mu_star_low", "mu_star_high")),
+    Measure("elasticity", "elasticity", "value", signed=True),
+)
+
+
+def measures(focus: Focus) -> dict[Measure, pd.DataFrame]:
+    """By parameter, largest first: `value`, `low`, `high`, and whether it is `clear` of the noise.
+
+    Elasticities stand in only where the experiment has no method.
+    """
+    found: dict[Measure, pd.DataFrame] = {}
+    datasets = {name: focus.of(name) for name in {measure.group for measure in MEASURES}}
+    for measure in MEASURES:
+        dataset = datasets[measure.group]
+        if dataset is None or (
+            measure.group == "elasticity" and focus.results.attrs["experiment"]["methods"]
+        ):
+            continue
+        value = dataset[measure.variable].values
+        low, high = [dataset[name].values for name in measure.interval] or [np.nan, np.nan]
+        size = np.abs(value) if measure.signed else value
+        clear = size > (dataset[measure.floor].values if measure.floor else 1e-6)
+        columns = {"value": value, "low": low, "high": high, "clear": clear, "size": size}
+        table = pd.DataFrame(columns, dataset["parameter"].values)
+        if table["value"].notna().any():
+            found[measure] = table.sort_values("size", ascending=False, kind="stable")
+    return found

@@ -1,0 +1,91 @@
+"""What the results say. Names stand in backticks; everything else is plain text."""
+
+import math
+
+import xarray as xr
+
+from sweep.estimators.sobol import PRECISION
+from sweep.findings.focus import Focus
+from sweep.findings.ranking import measures
+from sweep.findings.wording import listing, number, percent, told_apart
+
+_LEADING = 3
+_MOST_SCENARIOS = 8
+
+
+def value_statements(focus: Focus) -> list[str]:
+    """The value of an output and its uncertainty, in each scenario."""
+    each = focus.along("scenario")
+    sentences = [f"`{x.name}`{x.where()} {_value(x)}." for x in each[:_MOST_SCENARIOS]]
+    more = len(each) - _MOST_SCENARIOS
+    return sentences + ([f"The cube holds {more} more scenarios."] if more > 0 else [])
+
+
+def _value(focus: Focus) -> str:
+    summary = focus.of("summary")
+    if summary is None:
+        return f"is {number(focus.baseline, 4)} at the baseline"
+    low, median, high = told_apart(*summary["quantiles"].sel(quantile=[0.025, 0.5, 0.975]).values)
+    if not summary["used"]:
+        text = "has no value in any sample"
+    elif summary["constant"]:
+        text = f"is {number(summary['mean'], 4)} in every sample"
+    else:
+        text = f"has a median of {median}, and 95% of samples lie from {low} to {high}"
+    probability = float(summary.get("probability_above_1", math.nan))
+    if math.isfinite(probability):
+        text += f"; the probability that R0 exceeds 1 is {percent(probability)}"
+    return text
+
+
+def driver_statement(focus: Focus) -> str | None:
+    """The parameters that matter most, by the best measure that the experiment has."""
+    found = measures(focus)
+    if not found:
+        return None
+    measure, table = next(iter(found.items()))
+    leading, subject = table[table["clear"]].head(_LEADING), f"`{focus.name}`{focus.where()}"
+    if leading.empty:
+        return f"No parameter's effect on {subject} can be told from noise."
+    signs = next((x for kind, x in found.items() if kind.signed), table.iloc[:0])
+    parts = []
+    for name, value in leading["value"].items():
+        way = ""
+        if name in signs.index and signs.loc[name, "clear"]:
+            way = ", raises it" if signs["value"][name] > 0 else ", lowers it"
+        parts.append(f"`{name}` ({measure.title} {number(value, 2)}{way})")
+    return f"{subject} is driven most by {listing(parts)}."
+
+
+def convergence_statement(focus: Focus) -> str | None:
+    indices = focus.of("sobol")
+    if indices is None or not math.isfinite(needed := float(indices["samples_needed"])):
+        return None
+    has = focus.results.attrs["experiment"]["methods"]["sobol"]["samples"]
+    if needed <= has:
+        return None
+    return (
+        f"The Sobol indices of `{focus.name}` are within ±{widest_interval(indices):.2g}; about "
+        f"{needed:,.0f} base samples would bring them to ±{PRECISION}."
+    )
+
+
+def widest_interval(indices: xr.Dataset) -> float:
+    """The largest half-width among the first-order and total indices."""
+    return max(float((indices[f"{x}_high"] - indices[x]).max()) for x in ("S1", "ST"))
+
+
+def grid_statement(results: xr.DataTree) -> str | None:
+    sizes = results["runs/baseline"].sizes
+    points = math.prod(sizes[name] for name in results.attrs["experiment"]["grid"])
+    if points == 1:
+        return None
+    return f"This is the middle one of {points:,} grid points; the cube holds them all."
+
+
+def notes(results: xr.DataTree, names: list[str]) -> list[str]:
+    """The cautions that the model's author attached to it and to these outputs."""
+    baseline = results["runs/baseline"]
+    own = [f"`{x}`: {note}" for x in names if (note := baseline[x].attrs.get("note"))]
+    basis = results.attrs["notes"] if {"R0", "growth_rate"} & set(names) else []
+    return list(filter(None, [results.attrs["model"].get("note"), *own, *basis]))

@@ -1,0 +1,38 @@
+"""Numbers and lists as they stand in a sentence."""
+
+import math
+from collections.abc import Sequence
+from typing import SupportsFloat
+
+_MOST_LISTED = 6
+
+
+def number(value: SupportsFloat, digits: int = 3) -> str:
+    x = float(value)
+    if not math.isfinite(x):
+        return "undefined"
+    return f"{x:,.0f}" if 10 ** (digits - 1) <= abs(x) < 1e9 else f"{x + 0.0:.{digits}g}"
+
+
+def told_apart(*values: SupportsFloat) -> list[str]:
+    """With as many digits as it takes for different values to look different."""
+    distinct = len({float(x) for x in values if math.isfinite(x)})
+    for digits in range(3, 13):
+        if len(set(texts := [number(x, digits) for x in values])) >= distinct:
+            return texts
+    return [number(x) for x in values]
+
+
+def percent(share: SupportsFloat) -> str:
+    """Never 0% or 100% unless it is."""
+    x = 100 * float(share)
+    if 0 < x < 0.1 or 99.9 < x < 100:
+        return "under 0.1%" if x < 0.1 else "over 99.9%"
+    return f"{x:.1f}%".replace(".0%", "%")
+
+
+def listing(items: Sequence[str]) -> str:
+    shown = list(items[:_MOST_LISTED])
+    if len(items) > _MOST_LISTED:
+        shown.append(f"{len(items) - _MOST_LISTED} more")
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -1,0 +1,55 @@
+"""From a tile of the grid and some samples to the kernel's runs and their results."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from kernels.arrays import Floats
+from kernels.evaluation.evaluator import Evaluator, Results
+from kernels.evaluation.runs import Runs
+from kernels.evaluation.settlement import Settlement
+from sweep.cube.tiling import Tile
+from sweep.experiment.experiment import Experiment
+
+_MOST_RUNS, _FEWEST_RUNS, _JOBS = 32_768, 1024, 16
+_SMALL_MODEL = 8  # states
+
+
+def runs_per_job(experiment: Experiment, runs: int) -> int:
+    """Enough to dwarf a task's overhead; few enough to share out, and to lose little in a crash."""
+    states = max(len(experiment.model.system.rates), _SMALL_MODEL)
+    return max(_FEWEST_RUNS, min(-(-runs // _JOBS), _MOST_RUNS * _SMALL_MODEL // states))
+
+
+def grid_sizes(experiment: Experiment) -> dict[str, int]:
+    return {axis.name: len(axis.values) for axis in experiment.grid}
+
+
+def grid_points(experiment: Experiment, tile: Tile) -> Floats:
+    """(axis, point), with the last axis running fastest."""
+    values = [experiment.points[axis.name][tile[axis.name]] for axis in experiment.grid]
+    points = np.array(np.meshgrid(*values, indexing="ij"))
+    return points.reshape(len(values), math.prod(map(len, values)))
+
+
+def baseline_values(experiment: Experiment) -> Floats:
+    return np.array(list(experiment.baseline.values())).reshape(-1, 1)
+
+
+def at_points(experiment: Experiment, points: Floats, varied: Floats) -> Floats:
+    """The values of `experiment.given`, for each of the `varied` at each of the points."""
+    axes = [i for i, axis in enumerate(experiment.grid) for _ in axis.labels]
+    given = np.empty((len(varied) + len(axes), points.shape[1], varied.shape[1]))
+    given[: len(varied)], given[len(varied) :] = varied[:, None], points[axes, :, None]
+    return given.reshape(len(given), points.shape[1] * varied.shape[1])
+
+
+def settlement_for(experiment: Experiment) -> Settlement:
+    scenarios = list(experiment.scenarios.values()) or [{}]
+    return Settlement(experiment.model, experiment.given, experiment.settings, scenarios)
+
+
+def evaluate(evaluator: Evaluator, scenarios: Sequence[Runs]) -> list[Results]:
+    first = evaluator(scenarios[0])
+    return [first, *(evaluator(runs, first) for runs in scenarios[1:])]

@@ -1,0 +1,148 @@
+"""The runs of one design, or of the baseline: a group under `runs`."""
+
+import math
+from collections import Counter
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kernels.algebra.graph import Node
+from kernels.arrays import Array, Flags, Floats
+from kernels.evaluation.evaluator import Evaluator, Results
+from kernels.evaluation.settlement import Settlement
+from kernels.language.model import Quantity
+from sweep.cube.tiling import Tile, Tiling
+from sweep.cube.variable import Variable
+from sweep.experiment import variables
+from sweep.experiment.experiment import Experiment
+from sweep.experiment.variables import DIAGNOSTICS
+from sweep.jobs import batches
+from sweep.jobs.stage import JOB_VALUES, Output, Stage
+from sweep.methods.study import Study
+
+KEPT, PARAMETERS, NO_ROOT = "kept", "parameters", "no_root"
+
+
+class Ensemble(Stage):
+    """A job runs every scenario and every row, for a block of the grid and of the samples."""
+
+    def __init__(self, experiment: Experiment, method: str, study: Study | None) -> None:
+        self.experiment, self.method, self.study = experiment, method, study
+        self.name, self.title = f"runs.{method}", f"runs/{method}"
+        self.quantities = experiment.stored if study else experiment.stored_at_baseline
+        self.condition = study.condition if study else None
+        self.run_dimensions: dict[str, Any] = (
+            {**study.rows, "sample": range(study.samples)} if study else {}
+        )
+        self.nodes = [*variables.nodes_of(self.quantities), *filter(None, [self.condition])]
+        self.diagnostics = variables.diagnostics_of(experiment.model, self.quantities)
+        rows = math.prod(map(len, study.rows.values())) if study else 1
+        self.runs_per_element = rows * max(len(experiment.scenarios), 1)
+        self.tiling = self._tiling()
+        self.variables = self._variables()
+
+    def own_dimensions(self, quantity: Quantity) -> dict[str, list[Any]]:
+        experiment = self.experiment
+        return variables.own_coordinates(experiment.model, quantity, experiment.settings.times)
+
+    def _tiling(self) -> Tiling:
+        sizes = batches.grid_sizes(self.experiment)
+        sizes |= {"sample": self.study.samples} if self.study else {}
+        own = (math.prod(map(len, self.own_dimensions(x).values())) for x in self.quantities)
+        per_run = sum(own) + len(self.experiment.model.parameters)
+        total = math.prod(sizes.values()) * self.runs_per_element
+        runs = min(batches.runs_per_job(self.experiment, total), 2 * JOB_VALUES // per_run)
+        return Tiling.within(sizes, runs // self.runs_per_element)
+
+    def _variables(self) -> dict[str, Variable]:
+        def variable(name: str, own: Any, dtype: str, attrs: Any, points: Any) -> Variable:
+            dimensions = {**points, **self.run_dimensions, **own}
+            path, chunks = f"runs/{self.method}/{name}", self.tiling.chunks
+            return Variable(path, dimensions, chunks, dtype, attrs, list(self.run_dimensions))
+
+        points = self.experiment.points
+        found = {
+            x.name: variable(
+                x.name, self.own_dimensions(x), "float64", variables.attributes(x), points
+            )
+            for x in self.quantities
+        }
+        for name in self.diagnostics:
+            found[name] = variable(
+                name, {}, DIAGNOSTICS[name].dtype, DIAGNOSTICS[name].attrs, points
+            )
+        if self.condition:
+            found[KEPT] = variable(KEPT, {}, "bool", {"long_name": "the run meets `keep`"}, points)
+        if self.study:
+            own, about = {"parameter": self.study.labels}, {"long_name": "the sampled values"}
+            found[PARAMETERS] = variable(PARAMETERS, own, "float64", about, {})
+        return found
+
+    @cached_property
+    def settlement(self) -> Settlement:
+        return batches.settlement_for(self.experiment)
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        return Evaluator(self.experiment.model, self.nodes, self.experiment.settings)
+
+    def varied(self, samples: slice) -> Floats:
+        """(parameter, run)."""
+        if self.study is None:
+            return batches.baseline_values(self.experiment)
+        return self.study.values(samples).reshape(len(self.study.labels), -1)
+
+    def compute(self, tile: Tile, cube: Path) -> Output:
+        varied = self.varied(tile.get("sample", slice(1)))
+        points = batches.grid_points(self.experiment, tile)
+        given = batches.at_points(self.experiment, points, varied)
+        scenarios = batches.evaluate(self.evaluator, self.settlement(given))
+        each = [self._arrays(results, given.shape[1]) for results in scenarios]
+        arrays = {name: _by_point([x[name] for x in each], points.shape[1]) for name in each[0]}
+        return Output(arrays | {PARAMETERS: varied}, self._tally(arrays))
+
+    def _arrays(self, results: Results, count: int) -> dict[str, Array]:
+        model = self.experiment.model
+        found: dict[str, Array] = {
+            x.name: variables.gather(model, x, results.values) for x in self.quantities
+        }
+        for name in self.diagnostics:
+            found[name] = variables.diagnostic_values(name, results.diagnostics, count)
+        if self.condition:
+            found[KEPT] = np.abs(results.values[self.condition]) > 0  # NaN is not kept
+        return found
+
+    @cached_property
+    def roots(self) -> list[str]:
+        """The stored quantities that are solved for."""
+        solved = [quantity.name for quantity in self.experiment.solved]
+        return [x.name for x in self.quantities if x.name in solved or _is_root(x.nodes)]
+
+    def outcomes(self, arrays: dict[str, Array]) -> dict[str, Flags]:
+        """Which runs met each outcome worth counting, by a name such as `status:negative`."""
+        found = {
+            f"{name}:{flag.name.lower()}": arrays[name] == flag
+            for name in self.diagnostics
+            for flag in DIAGNOSTICS[name].flags or ()
+            if flag
+        }
+        for name in self.roots:
+            values, runs = arrays[name], arrays["status"].shape
+            own = tuple(range(len(runs) - 1, values.ndim - 1))
+            found[f"{NO_ROOT}:{name}"] = np.isnan(values).any(axis=own).reshape(runs)
+        return found | ({KEPT: arrays[KEPT]} if self.condition else {})
+
+    def _tally(self, arrays: dict[str, Array]) -> dict[str, int]:
+        return dict(+Counter({name: int(met.sum()) for name, met in self.outcomes(arrays).items()}))
+
+
+def _is_root(nodes: tuple[Node, ...]) -> bool:
+    return any(node.op == "solve" for node in nodes)
+
+
+def _by_point(scenarios: list[Array], points: int) -> Array:
+    """From (own..., point x run) for each scenario to (scenario, point, own..., run)."""
+    moved = [np.moveaxis(x.reshape(*x.shape[:-1], points, -1), -2, 0) for x in scenarios]
+    return moved[0][None] if len(moved) == 1 else np.stack(moved)

@@ -1,0 +1,110 @@
+"""What became of the runs: how many met each outcome, and where in the parameters they lie."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from kernels.arrays import Array, Flags, Floats
+from sweep.cube.chunks import read_tile
+from sweep.cube.records import Record
+from sweep.cube.tiling import Tile
+from sweep.jobs import batches
+from sweep.jobs.ensemble import KEPT, NO_ROOT, PARAMETERS, Ensemble
+
+_PHRASES = {
+    "status:stiff_solver": "were too stiff for RK4 and went to the stiff solver",
+    "status:negative": "took a state below zero (status `negative`)",
+    "status:inaccurate": "failed to meet the tolerance (status `inaccurate`) and are left out",
+    "status:not_finite": "failed with an overflow or NaN (status `not_finite`) and are left out",
+    "R0_status:no_disease_free_state": "have no R0, since there is no disease-free equilibrium",
+    "R0_status:f_negative": "have no R0, since F has a negative entry",
+    "R0_status:v_not_m_matrix": (
+        "have no R0, since V is not a non-singular M-matrix: the infected persist or grow without "
+        "new infections. `growth_rate` still says whether the infection spreads"
+    ),
+    "R0_status:not_differentiable": "have no R0, since F or V is not finite",
+    "equilibrium_status:not_approached": "approach no equilibrium",
+    "equilibrium_status:periodic_forcing": "have no equilibrium, since their rates keep changing",
+    KEPT: "meet `keep`",
+}
+_TILES = 8  # read to see where an outcome lies
+_FEWEST_RUNS = 5
+_NARROW = 0.6  # a range that holds less than this share of all runs says something
+
+
+def phrase(outcome: str) -> str:
+    kind, _, name = outcome.partition(":")
+    if kind == NO_ROOT:
+        return f"have no `{name}`, since there is no root between its bounds"
+    return _PHRASES.get(outcome, f"have `{kind}` {name}")
+
+
+def count_of(count: int, total: int) -> str:
+    share = 100 * count / total
+    shown = f"{share:.2g}" if share < 10 else f"{min(share, 99.9) if count < total else 100:.3g}"
+    return f"{count:,} of {total:,} runs ({shown}%)"
+
+
+def tally_of(records: Sequence[Record]) -> dict[str, int]:
+    return dict(sorted(sum((Counter(record.tally) for record in records), Counter[str]()).items()))
+
+
+def outcome_sentences(ensemble: Ensemble, records: Sequence[Record], cube: Path) -> list[str]:
+    sentences = []
+    tally = ({KEPT: 0} if ensemble.condition else {}) | tally_of(records)
+    for outcome, count in tally.items():
+        sentence = f"In {ensemble.method}, {count_of(count, ensemble.runs)} {phrase(outcome)}."
+        if 0 < count < ensemble.runs and outcome != KEPT:
+            having = [i for i, record in enumerate(records) if outcome in record.tally]
+            chosen = np.unique(np.linspace(0, len(having) - 1, _TILES).astype(int))
+            sentence += _whereabouts(
+                ensemble, outcome, [ensemble.tiling[having[i]] for i in chosen], cube
+            )
+        sentences.append(sentence)
+    return sentences
+
+
+def _whereabouts(ensemble: Ensemble, outcome: str, tiles: Sequence[Tile], cube: Path) -> str:
+    experiment = ensemble.experiment
+    met: list[Floats] = []
+    scenarios = np.zeros(max(len(experiment.scenarios), 1), bool)
+    for tile in tiles:
+        flags, varied = _read(ensemble, outcome, tile, cube)
+        scenario, point, run = np.nonzero(flags)
+        met.append(np.vstack([varied[:, run], batches.grid_points(experiment, tile)[:, point]]))
+        scenarios[scenario] = True
+    names = [*(ensemble.study.labels if ensemble.study else ()), *(x.name for x in experiment.grid)]
+    every: list[Array] = [*varied, *(np.array(axis.values) for axis in experiment.grid)]
+    found, ranges = np.hstack(met), []
+    for i, (name, values, whole) in enumerate(zip(names, found, every, strict=True)):
+        low, high = np.quantile(values, [0.05, 0.95], method="nearest")
+        share = np.mean((low <= whole) & (whole <= high))
+        if share < _NARROW and (i >= len(varied) or len(np.unique(values)) >= _FEWEST_RUNS):
+            where = f"is {low:.3g}" if low == high else f"is from {low:.3g} to {high:.3g}"
+            ranges.append((share, f"`{name}` {where}"))
+    places = [text for _, text in sorted(ranges)[:3]]
+    if not scenarios.all():
+        chosen = (name for name, has in zip(experiment.scenarios, scenarios, strict=True) if has)
+        places.append(f"the scenario is {' or '.join(f'`{name}`' for name in chosen)}")
+    return f" They cluster where {' and '.join(places)}." if places else ""
+
+
+def _read(ensemble: Ensemble, outcome: str, tile: Tile, cube: Path) -> tuple[Flags, Floats]:
+    """Which runs met the outcome, (scenario, point, run); and the (parameter, run) values."""
+    scenarios = max(len(ensemble.experiment.scenarios), 1)
+    points = batches.grid_points(ensemble.experiment, tile).shape[1]
+    runs = ensemble.runs_in(tile) // (scenarios * points)
+    arrays = {}
+    for name in [*ensemble.diagnostics, *ensemble.roots, *([KEPT] if ensemble.condition else [])]:
+        values = read_tile(cube, ensemble.variables[name], tile)
+        own = (
+            [values.size // math.prod((scenarios, points, runs))] if name in ensemble.roots else []
+        )
+        arrays[name] = values.reshape(scenarios, points, *own, runs)
+    varied = (
+        read_tile(cube, ensemble.variables[PARAMETERS], tile) if ensemble.study else np.empty(0)
+    )
+    return ensemble.outcomes(arrays)[outcome], varied.reshape(-1, runs)

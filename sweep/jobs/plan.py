@@ -1,0 +1,96 @@
+"""All the jobs of an experiment, and the cube that they fill."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import PurePosixPath
+from typing import Any
+
+from sweep.cube import chunks
+from sweep.cube.records import Record, Records, job_name
+from sweep.cube.skeleton import Skeleton
+from sweep.cube.tiling import Tile
+from sweep.experiment import variables
+from sweep.experiment.description import digest, signature
+from sweep.experiment.experiment import Experiment
+from sweep.jobs.analysis import Analysis
+from sweep.jobs.elasticity import Elasticities
+from sweep.jobs.ensemble import Ensemble
+from sweep.jobs.names import check_names
+from sweep.jobs.stage import Stage
+
+
+@dataclass(frozen=True)
+class Job:
+    stage: Stage
+    index: int
+
+    @property
+    def name(self) -> str:
+        return job_name(self.stage.name, self.index)
+
+    @property
+    def tile(self) -> Tile:
+        return self.stage.tiling[self.index]
+
+    @property
+    def runs(self) -> int:
+        return self.stage.runs_in(self.tile)
+
+    @property
+    def files(self) -> dict[str, int]:
+        tile = self.tile
+        return {x.chunk_file(tile): x.chunk_bytes for x in self.stage.variables_in(tile).values()}
+
+    def run(self, records: Records) -> None:
+        tile, cube = self.tile, records.folder.cube
+        output = self.stage.compute(tile, cube)
+        for key, variable in self.stage.variables_in(tile).items():
+            chunks.write_chunk(cube, variable, tile, output.arrays[key], records.path)
+        records.write(self.name, Record(self.files, self.runs, output.tally))
+
+
+class Plan:
+    def __init__(self, experiment: Experiment) -> None:
+        check_names(experiment)
+        self.experiment = experiment
+        designs = {"baseline": None, **experiment.studies}
+        self.ensembles = [Ensemble(experiment, name, study) for name, study in designs.items()]
+        elasticities = [Elasticities(experiment)] if experiment.model.parameters else []
+        self.simulations: list[Stage] = [*self.ensembles, *elasticities]
+        self.analyses: list[Stage] = [
+            Analysis(ensemble, ensemble.study, quantity)
+            for ensemble in self.ensembles
+            for quantity in experiment.recorded
+            if ensemble.study
+        ]
+        self.stages = {stage.name: stage for stage in (*self.simulations, *self.analyses)}
+
+    @cached_property
+    def signature(self) -> dict[str, str]:
+        return signature(self.experiment)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return digest(json.dumps(self.signature, sort_keys=True).encode())
+
+    @cached_property
+    def skeleton(self) -> Skeleton:
+        model = self.experiment.model
+        every = [x for stage in self.stages.values() for x in stage.variables.values()]
+        groups = {PurePosixPath(x.path).parent for x in every if not x.path.startswith("runs/")}
+        attrs = {str(x): variables.attributes(model.quantities[x.name]) for x in groups}
+        dimensions: dict[str, Any] = {"time": {"unit": model.time_unit} if model.time_unit else {}}
+        for axis in self.experiment.grid:
+            name = model.parameters[axis.labels[0]].entry.name
+            dimensions[axis.name] = variables.attributes(model.quantities[name])
+        return Skeleton(every, attrs, dimensions)
+
+
+def jobs_of(stages: Sequence[Stage]) -> list[Job]:
+    return [Job(stage, index) for stage in stages for index in range(len(stage.tiling))]
+
+
+def bytes_of(jobs: Sequence[Job]) -> int:
+    return sum(size for job in jobs for size in job.files.values())

@@ -1,0 +1,40 @@
+"""A kind of work, cut into jobs. Each job fills one chunk of each of the stage's variables."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from kernels.arrays import Array
+from sweep.cube.tiling import Tile, Tiling, extents
+from sweep.cube.variable import Variable
+
+# The cut depends on the experiment alone, never on the workers: that makes every cube the same.
+JOB_VALUES = 2**22
+
+
+@dataclass(frozen=True)
+class Output:
+    arrays: dict[str, Array]  # by the keys of the stage's variables, in stored order
+    tally: dict[str, int] = field(default_factory=dict)
+
+
+class Stage(ABC):
+    name: str  # of its records: ASCII, and never a user's text
+    title: str
+    tiling: Tiling
+    variables: dict[str, Variable]
+    runs_per_element = 0  # of the tiling
+
+    @abstractmethod
+    def compute(self, tile: Tile, cube: Path) -> Output: ...
+
+    def variables_in(self, tile: Tile) -> dict[str, Variable]:
+        return {key: x for key, x in self.variables.items() if x.belongs_to(tile)}
+
+    def runs_in(self, tile: Tile) -> int:
+        return math.prod(extents(tile).values()) * self.runs_per_element
+
+    @property
+    def runs(self) -> int:
+        return math.prod(self.tiling.sizes.values()) * self.runs_per_element

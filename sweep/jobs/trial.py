@@ -1,0 +1,120 @@
+"""What a few runs show before the rest: the cost, a step that is too long, the basis of R0."""
+
+import itertools
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kernels.arrays import Floats
+from kernels.evaluation.evaluator import Evaluator
+from kernels.evaluation.runs import Runs, parameter_leaves
+from kernels.evaluation.step_check import StepCheck, runs_to_check
+from kernels.thresholds.reproduction import Reproduction
+from sweep.experiment.experiment import Experiment
+from sweep.jobs import batches
+from sweep.jobs.ensemble import Ensemble
+from sweep.jobs.plan import Plan
+
+_CORNERS = 16
+_LOOKED_AT = 4096  # runs among which to find each parameter's extremes
+_TIMED_RUNS, _ENOUGH_SECONDS = (32, 256, 4096), 0.2
+
+
+def _grid_corners(experiment: Experiment) -> Floats:
+    """(axis, point): the first and the last point, and some other corners."""
+    ends = [(min(axis.values), max(axis.values)) for axis in experiment.grid]
+    highest = [tuple(high for _, high in ends)]
+    corners = dict.fromkeys([*itertools.islice(itertools.product(*ends), _CORNERS - 1), *highest])
+    return np.array(list(corners)).reshape(len(corners), len(ends)).T
+
+
+def _first_runs(ensemble: Ensemble, count: int) -> Floats:
+    return ensemble.varied(slice(0, max(1, count // ensemble.runs_per_element)))
+
+
+def step_warnings(plan: Plan) -> list[str]:
+    experiment = plan.experiment
+    if experiment.settings.step is None or not experiment.model.system.rates:
+        return []
+    varied = [_first_runs(ensemble, _LOOKED_AT) for ensemble in plan.ensembles]
+    chosen = np.hstack([x[:, runs_to_check(x)] for x in varied])
+    given = batches.at_points(experiment, _grid_corners(experiment), chosen)
+    ensemble = plan.ensembles[-1]
+    check = StepCheck(experiment.model, ensemble.nodes, experiment.settings)
+    return list(filter(None, [check(ensemble.settlement(given))]))
+
+
+def seconds_per_run(ensemble: Ensemble) -> float:
+    """On one core, once the kernels are compiled."""
+    points = _grid_corners(ensemble.experiment)
+    for count in (1, *_TIMED_RUNS):
+        given = batches.at_points(ensemble.experiment, points, _first_runs(ensemble, count))
+        given = given[:, np.linspace(0, given.shape[1] - 1, count).astype(int)]
+        begun = time.perf_counter()
+        scenarios = batches.evaluate(ensemble.evaluator, ensemble.settlement(given))
+        if (seconds := time.perf_counter() - begun) > _ENOUGH_SECONDS and count > 1:
+            break
+    return seconds / (count * len(scenarios))
+
+
+@dataclass(frozen=True)
+class ThresholdBasis:
+    """The next-generation method at the baseline, first grid point and first scenario."""
+
+    disease_free: dict[str, float]
+    infected: list[str]
+    f: Floats
+    v: Floats
+    r0: float
+    growth_rate: float
+    status: int
+    notes: list[str]
+    warnings: list[str]
+
+
+def threshold_basis(plan: Plan) -> ThresholdBasis | None:
+    experiment, model = plan.experiment, plan.experiment.model
+    if not model.new_infections:
+        return None
+    first = batches.grid_points(experiment, {axis.name: slice(1) for axis in experiment.grid})
+    given = batches.at_points(experiment, first, batches.baseline_values(experiment))
+    runs = plan.ensembles[0].settlement(given)[0]
+    values, initial = runs.values, _initial(experiment, runs)
+    reproduction = Reproduction(model, parameter_leaves(model), experiment.settings)
+    free = reproduction.disease_free(values, initial)
+    threshold = reproduction.evaluate(values, initial, growth=True)
+    with np.errstate(all="ignore"):
+        _, v, net = reproduction.matrices(values, free)
+    notes, warnings = [], []
+    if model.disease_free and not reproduction.settler.at_rest(values, free, 1e-6).all():
+        warnings.append(
+            "[disease_free] is not at rest at the baseline, so R0 is no threshold there."
+        )
+    elif np.isfinite(free).all() and not model.disease_free and not model.conserved:
+        if not np.allclose(free, reproduction.disease_free(values, 1.25 * initial), 1e-3, 0):
+            notes.append(
+                "The model has many disease-free states. R0 is taken at the one reached from the "
+                "initial state with the infected put back: whoever starts immune stays so."
+            )
+    states = (x.value for x in reproduction.free_rates)
+    return ThresholdBasis(
+        disease_free={
+            x: y for x, y in zip(states, free[:, 0].tolist(), strict=True) if x[0] != "$"
+        },
+        infected=[x.value for x in model.infected],
+        f=(net + v)[..., 0],
+        v=v[..., 0],
+        r0=float(threshold.r0[0]),
+        growth_rate=float(threshold.growth_rate[0]),
+        status=int(threshold.status[0]),
+        notes=notes,
+        warnings=warnings,
+    )
+
+
+def _initial(experiment: Experiment, runs: Runs) -> Floats:
+    model = experiment.model
+    before = replace(model, initial=model.initial_before_settling)
+    found = Evaluator(before, list(model.initial.values()), experiment.settings)(runs).values
+    return np.array([found[value] for value in model.initial.values()])

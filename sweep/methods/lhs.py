@@ -1,0 +1,155 @@
+"""`[lhs]`: a Latin hypercube, or the user's own samples, for uncertainty and PRCC."""
+
+import threading
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from kernels.arrays import Floats, Integers
+from kernels.errors import Mistake, suggestion
+from kernels.language.scope import ANYTHING
+from kernels.reading.schema import Names, Number, Section
+from kernels.reading.tables import names_a_table
+from sweep.estimators import prcc
+from sweep.estimators.ranks import doubled_ranks_of
+from sweep.estimators.statistic import Estimates, Statistic
+from sweep.methods import uncertainty
+from sweep.methods.study import Columns, Context, Samples, Study, in_group
+from sweep.sampling.correlation import correlated, is_possible
+from sweep.sampling.hypercube import Hypercube
+from sweep.sampling.sample_file import read_samples
+
+
+def _triple(written: Any) -> Any:
+    if not isinstance(written, list | tuple) or len(written) != 3:
+        raise Mistake('write each correlation as a list of three: [["a", "b", 0.6], ...].')
+    return written
+
+
+Correlation = Annotated[tuple[str, str, Number], BeforeValidator(_triple)]
+
+
+class LhsOptions(Section):
+    samples: Samples | None = None
+    file: str | None = None
+    ignore: Names = Field(default_factory=list)
+    correlations: list[Correlation] = Field(default_factory=list)
+    keep: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _samples_may_name_the_file(cls, table: Any) -> Any:
+        if (
+            isinstance(table, dict)
+            and len({"samples", "file"} & {k.casefold() for k in table}) == 1
+        ):
+            return {
+                "file" if k.casefold() == "samples" and names_a_table(str(v)) else k: v
+                for k, v in table.items()
+            }
+        return table
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.samples is None) == (self.file is None):
+            raise Mistake("give either `samples`, a number, or `file`, a table of your own.")
+        return self
+
+
+class Lhs(Study):
+    Options = LhsOptions
+    needs_independent_inputs = False
+
+    def __init__(self, options: LhsOptions, context: Context) -> None:
+        super().__init__(options, context)
+        self.samples = options.samples or 0
+        if options.file:
+            table = context.folder.table(options.file)
+            self.given = read_samples(table, context.free, options.ignore)
+            self.samples, self.dependence = len(table.rows) - 1, "file"
+            self.labels = list(dict.fromkeys([*self.given, *self.labels]))
+        self.coordinates = {"parameter": self.labels} | uncertainty.COORDINATES
+        self._hypercube = Hypercube(self.samples, context.seed)
+        self._correlated, self._target = self._correlations(options.correlations)
+        if options.keep:
+            self._read_condition(options.keep)
+        if self.samples < len(self.labels) + 2:
+            self.warnings.append(
+                f"PRCC for {len(self.labels)} parameters needs at least {len(self.labels) + 2} "
+                f"samples, and [lhs] has {self.samples}: the coefficients are NaN."
+            )
+        self._inputs: prcc.RankedInputs | None = None
+        self._lock = threading.Lock()
+
+    def _read_condition(self, text: str) -> None:
+        context, place = self.context, self.context.place / "keep"
+        self.condition = context.scope.expression(text, place, context.folder, ANYTHING)
+        if self.condition.varies:
+            cause = "it needs one answer a run: use `at(x, time)`, `final(x)` or `peak(x)`."
+            context.problems.add(place, cause)
+
+    def _correlations(self, written: list[Correlation]) -> tuple[list[str], Floats]:
+        drawn = [label for label in self.labels if label not in self.given]
+        place, pairs = self.context.place / "correlations", {}
+        for i, (*names, value) in enumerate(written):
+            with self.context.problems.at(place / i):
+                for name in (name for name in names if name not in drawn):
+                    raise Mistake(
+                        f"`{name}` is not drawn from a distribution.{suggestion(name, drawn)}"
+                    )
+                if names[0] == names[1] or frozenset(names) in pairs:
+                    raise Mistake("give each pair of two different parameters once.")
+                if not -1 < value < 1:
+                    raise Mistake("it must lie between -1 and 1. For 1 or -1, tie the parameters.")
+                pairs[frozenset(names)] = value
+        labels = [label for label in drawn if any(label in pair for pair in pairs)]
+        target = np.array(
+            [[pairs.get(frozenset((a, b)), float(a == b)) for a in labels] for b in labels]
+        )
+        if any(pairs.values()):
+            self.dependence = "correlations"
+        if labels and not is_possible(target):
+            cause = "they contradict each other: the matrix is not positive definite."
+            self.context.problems.add(place, f"{cause} A pair that is not given counts as 0.")
+        return labels, target
+
+    @cached_property
+    def _paired(self) -> dict[str, Integers]:
+        strata = np.array([self._hypercube.strata(self.labels.index(x)) for x in self._correlated])
+        return dict(zip(self._correlated, correlated(strata, self._target), strict=True))
+
+    def _strata(self, dimension: int, samples: slice) -> Integers:
+        if (label := self.labels[dimension]) in self._correlated:
+            return self._paired[label][samples]
+        return self._hypercube.strata(dimension, samples)
+
+    def _column(self, dimension: int, samples: slice) -> Floats:
+        if (label := self.labels[dimension]) in self.given:
+            return self.given[label][samples]
+        unit = self._hypercube.within(dimension, self._strata(dimension, samples))
+        return self.context.distributions[label].quantile(unit)
+
+    def values(self, samples: slice) -> Floats:
+        return np.array([self._column(i, samples) for i in range(len(self.labels))])[:, None]
+
+    def _ranked_inputs(self) -> prcc.RankedInputs:
+        with self._lock:
+            if self._inputs is None:
+                ranks = np.empty((len(self.labels), self.samples), np.int32)
+                for i, label in enumerate(self.labels):
+                    if label in self.given or self.context.distributions[label].discrete:
+                        ranks[i] = doubled_ranks_of(self._column(i, slice(None)))
+                    else:  # a stratum is a rank already
+                        ranks[i] = 2 * self._strata(i, slice(None))
+                self._inputs = prcc.RankedInputs(ranks)
+            return self._inputs
+
+    def statistics(self, threshold: bool) -> dict[str, Statistic]:
+        return uncertainty.statistics(threshold) | in_group("prcc", prcc.STATISTICS)
+
+    def analyse(self, columns: Columns) -> Estimates:
+        summary, ordered = uncertainty.analyse(columns, rows=1)
+        found = prcc.prcc(self._ranked_inputs(), ordered, columns.wanted, columns.pinned)
+        return summary | in_group("prcc", found)

@@ -1,0 +1,22 @@
+"""Rank correlations in a Latin hypercube, by the method of Iman and Conover (1982)."""
+
+import numpy as np
+
+from kernels.arrays import Floats, Integers
+
+
+def is_possible(correlations: Floats) -> bool:
+    return bool(np.linalg.eigvalsh(correlations)[0] > 1e-10)
+
+
+def correlated(strata: Integers, target: Floats) -> Integers:
+    """The same strata, (parameter, sample), paired so that their rank correlations near `target`."""
+    from scipy.special import ndtri
+
+    scores = ndtri((strata + 0.5) / strata.shape[1])
+    if is_possible(accidental := np.corrcoef(scores)):
+        scores = np.linalg.solve(np.linalg.cholesky(accidental), scores)
+    # Normal scores need this Pearson correlation to have the target as their Spearman's.
+    pearson = 2 * np.sin(np.pi * target / 6)
+    mixed = np.linalg.cholesky(pearson if is_possible(pearson) else target) @ scores
+    return np.argsort(np.argsort(mixed, axis=1, kind="stable"), axis=1)

@@ -1,0 +1,115 @@
+"""Distributions as inverse CDFs, so that a design's strata survive, truncation included."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from kernels.arrays import Floats
+from kernels.errors import Mistake
+
+Quantile = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Distribution:
+    kind: str
+    arguments: dict[str, Any]
+    quantile: Quantile
+    salib: tuple[str, list[float]] | None = None  # SALib's name and numbers for it, if it has it
+
+    def __str__(self) -> str:
+        def shown(value: Any) -> str:
+            return f"[{', '.join(map(shown, value))}]" if isinstance(value, list) else f"{value:g}"
+
+        return f"{self.kind}({', '.join(f'{k} {shown(v)}' for k, v in self.arguments.items())})"
+
+    @property
+    def discrete(self) -> bool:
+        return self.kind == "choice"
+
+    @property
+    def central(self) -> float:
+        """The value in the baseline run: the median, or the first of a choice."""
+        return float(self.arguments["of"][0] if self.discrete else self.at(0.5))
+
+    def at(self, probability: float) -> float:
+        return float(self.quantile(np.array([probability]))[0])
+
+
+def _named(kind: str, numbers: Sequence[float], *names: str) -> dict[str, float]:
+    if len(numbers) != len(names):
+        raise Mistake(f"`{kind}` takes [{', '.join(names)}], not {len(numbers)} numbers.")
+    named = dict(zip(names, numbers, strict=True))
+    if not named["min"] < named["max"]:
+        hint = " For a fixed value, give one number." if named["min"] == named["max"] else ""
+        raise Mistake(f"min, {named['min']:g}, must be below max, {named['max']:g}.{hint}")
+    if not math.isfinite(named["max"] - named["min"]):
+        raise Mistake("min and max are too far apart.")
+    if not named["min"] <= named.get("mode", named["min"]) <= named["max"]:
+        raise Mistake(f"`{kind}` takes [min, mode, max]: the mode must lie between min and max.")
+    return named
+
+
+def _stretched(low: float, high: float, unit: Floats) -> Floats:
+    return unit * (high - low) + low
+
+
+def uniform(numbers: Sequence[float]) -> Distribution:
+    named = _named("uniform", numbers, "min", "max")
+    return Distribution("uniform", named, partial(_stretched, *numbers), ("unif", list(numbers)))
+
+
+def loguniform(numbers: Sequence[float]) -> Distribution:
+    named = _named("loguniform", numbers, "min", "max")
+    if named["min"] <= 0:
+        raise Mistake(
+            "`loguniform` needs a min above 0: it takes the values, not their logarithms."
+        )
+    from scipy import stats
+
+    return Distribution(
+        "loguniform", named, stats.loguniform(*numbers).ppf, ("logunif", [*numbers])
+    )
+
+
+def triangular(numbers: Sequence[float]) -> Distribution:
+    named = _named("triangular", numbers, "min", "mode", "max")
+    from scipy import stats
+
+    low, mode, high = numbers
+    peak = (mode - low) / (high - low)
+    quantile = stats.triang(peak, low, high - low).ppf
+    return Distribution("triangular", named, quantile, ("triang", [low, high, peak]))
+
+
+def pert(numbers: Sequence[float]) -> Distribution:
+    named = _named("pert", numbers, "min", "mode", "max")
+    from scipy import stats
+
+    low, mode, high = numbers
+    peak = (mode - low) / (high - low)
+    return Distribution("pert", named, stats.beta(1 + 4 * peak, 5 - 4 * peak, low, high - low).ppf)
+
+
+def choice(numbers: Sequence[float]) -> Distribution:
+    if not numbers:
+        raise Mistake("`choice` needs at least one value.")
+    ordered = np.sort(numbers)
+
+    def quantile(unit: Floats) -> Floats:
+        return ordered[np.minimum((unit * len(ordered)).astype(int), len(ordered) - 1)]
+
+    return Distribution("choice", {"of": list(numbers)}, quantile)
+
+
+def spread(share: float, centre: float) -> Distribution:
+    if not centre:
+        raise Mistake("`spread` is a share of the value, which is 0. Give `uniform = [min, max]`.")
+    return uniform(sorted([centre * (1 - share), centre * (1 + share)]))
+
+
+FROM_LISTS = {build.__name__: build for build in (uniform, loguniform, triangular, pert, choice)}
