@@ -126,3 +126,23 @@ def test_the_disease_free_state_is_stable_exactly_below_r0_of_one(name, k):
     assert_allclose(result["R0"], r0, rtol=1e-12)
     assert np.array_equal(np.sign(result["growth_rate"]), np.sign(r0 - 1))
     assert np.array_equal(np.sign(result["endemic"]), r0 > 1)
+
+
+def test_the_critical_replacement_by_birth_is_the_papers_equation_16():
+    beta0, sigma = np.array([[0.125, 0.8, 0.7], [0.2, 3.5, 2.6]])
+    solved = {"b": {"where": "R0 = 1", "between": [0, 20]}}
+    tables = document(base="juvenile_treatment", parameters=solved)
+    psi = sigma + 0.145
+    without_births = (2 * beta0 + sigma * 0.05 * beta0 / 0.07) / psi
+    expected = psi * (1 - without_births) / (psi + 0.05 * beta0 - 2 * beta0)
+    assert_allclose(expected, [0.7619, 0.0216, 0.0326], atol=5e-5)
+    assert_allclose(run(tables, "Rv", given={"beta0": beta0, "sigma": sigma})["Rv"], expected, 1e-9)
+
+
+def test_every_start_of_dtsm_reaches_one_equilibrium():
+    shares = dict(zip("sipha", np.random.default_rng(0).dirichlet(np.ones(5), 20).T, strict=True))
+    text = "".join(f"{x}(0) = {x}0; {x}0 = 0; {x}_star -> equilibrium({x})\n" for x in shares)
+    given = {f"{x}0": share for x, share in shares.items()}
+    result = run(document(text, "dtsm"), " ".join(f"{x}_star" for x in shares), given=given)
+    for x, value in CASES["dtsm"]["equilibrium"].items():
+        assert_allclose(result[f"{x}_star"], value, rtol=1e-8)

@@ -1,13 +1,23 @@
 """Scenarios, references, starts from an equilibrium, and the independence of runs."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sweep
 from kernels.algebra.graph import number, parameter
+from kernels.errors import Place, Problems
+from kernels.evaluation.evaluator import Evaluator
+from kernels.evaluation.settlement import Settlement
+from kernels.integration.integrator import Settings
 from kernels.integration.status import Status
-from tests.kernels.textbook import OPEN_SIR, SIR, SIS, document, run, run_scenarios
+from kernels.language.build import build_model
+from kernels.language.document import Additions, Layer, ModelFile
+from kernels.reading.folder import Folder
+from tests.kernels.textbook import OPEN_SIR, SIR, document, run, run_scenarios
 
 EVERYTHING = document(
     OPEN_SIR
@@ -106,8 +116,6 @@ def test_a_reference_inside_a_reduction_and_inside_a_root():
 
 
 def test_runs_start_from_the_equilibrium_of_the_first_scenario():
-    model = sweep.load_model(document(SIS))
-    assert model.initial == model.initial_before_settling
     text = """
         I' = beta*(I + seed)*(1 - I) - gamma*I; beta = 0.3; gamma = 0.1; seed = 1e-12
         I(0) = reference(equilibrium(I))
@@ -126,3 +134,30 @@ def test_a_run_with_no_equilibrium_to_start_from_fails():
     assert_allclose(result["x"][0], [0.5, np.nan])
     assert result["status"].tolist() == [Status.OK, Status.NOT_FINITE]
     assert result["equilibrium_status"].tolist() == [0, 1]
+
+
+def test_the_equilibrium_to_start_from_is_approached_from_the_models_own_start():
+    initial = {x: f"reference(equilibrium({x}))" for x in "SIR"}
+    parts = ModelFile(**document(OPEN_SIR)), Additions(initial=initial)
+    model, _ = build_model([Layer(x, Place("test"), Folder(Path())) for x in parts], Problems())
+    settings = Settings(end=10.0, times=(0.0, 10.0))
+    (infected,), beta = model.quantities["I"].nodes, np.array([0.2, 0.6])
+    scenarios = Settlement(model, ["beta"], settings, [{}, {"beta": number(0)}])(beta[None])
+    today, treated = (Evaluator(model, [infected], settings)(x).values[infected] for x in scenarios)
+    endemic = 1000 / 6 * (1 - 0.12 / beta)
+    assert_allclose(today, [endemic, endemic], rtol=1e-8)
+    assert_allclose(treated, [endemic, endemic * np.exp(-1.2)], rtol=2e-6)
+
+
+def test_nudges_at_the_baselines_step_give_elasticities_through_ties():
+    text = "x' = a - b*x; k = 1.5; a = 3*k; b = k*k; star -> equilibrium(x); last -> final(x)"
+    model, settings = sweep.load_model(document(text)), Settings(end=1.0)
+    nodes = [model.quantities[x].nodes[0] for x in ("star", "last")]
+    evaluator, settlement = Evaluator(model, nodes, settings), Settlement(model, [], settings)
+    step = evaluator(*settlement(np.empty((0, 1)))).diagnostics["step"]
+    (runs,) = settlement(np.empty((0, 6)), np.exp(1e-5 * np.hstack([np.eye(3), -np.eye(3)])))
+    found = evaluator(replace(runs, steps=step.repeat(6))).values
+    star, last = (np.subtract(*np.split(np.log(found[x]), 2)) / 2e-5 for x in nodes)
+    by_b = 2.25 / np.expm1(2.25) - 1
+    assert list(model.parameters) == ["k", "a", "b"]
+    assert_allclose([star, last], [[-1, 1, -1], [1 + 2 * by_b, 1, by_b]], atol=1e-5)
