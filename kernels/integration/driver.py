@@ -10,16 +10,17 @@ import numpy as np
 from kernels.arrays import Floats, Integers
 from kernels.integration.rows import Row
 from kernels.limits import SWITCHES
-from kernels.machine.cache import compiled
+from kernels.machine.cache import compiled, subroutine
 from kernels.machine.compiler import call_kernel
-from kernels.machine.interpreter import load, run_tape, store
+from kernels.machine.interpreter import interpret, load, store
 from kernels.machine.tape import LANES, Tape
 
 # Numba indexes with plain integers.
 NOW, REACHED, TARGET, STEP, STEPS_LEFT, PREVIOUS, NEXT_SWITCH = range(Row.NEXT_SWITCH + 1)
 SIGNATURE, BASE_STEP, LONGEST_STEP, STEPS_TAKEN, STRETCHES, RESOLUTION = range(
-    Row.SIGNATURE, len(Row)
+    Row.SIGNATURE, Row.RESOLUTION + 1
 )
+UNCHANGED_UNTIL, CHANGED_BY, OLD_SIGNATURE = range(Row.UNCHANGED_UNTIL, len(Row))
 _FIRST_STATE = len(Row)
 _PROBES_PER_STEP = 4
 
@@ -60,14 +61,14 @@ def integrate(
         first = np.int64(block)
         load(w, rows, inputs, first)
         for k in range(LANES):
-            w[BASE_STEP, k] = base_steps[min(first + k, len(base_steps) - 1)]
+            w[BASE_STEP, k] = base_steps[min(block + k, len(base_steps) - 1)]
             w[NOW, k] = w[REACHED, k] = stops[0]
             w[PREVIOUS, k] = stops[0] - 2 * resolution
             w[LONGEST_STEP, k] = w[STEPS_TAKEN, k] = w[STRETCHES, k] = 0
             w[NEXT_SWITCH, k], w[RESOLUTION, k] = np.inf, resolution
-        run_tape(prepare, w)
-        run_tape(jump, w)
-        run_tape(finish, w)
+        interpret(prepare, w)
+        interpret(jump, w)
+        interpret(finish, w)
         store(w, output, endings, np.int64(0), first)
         for stop in range(len(stops)):
             arrived = stop == 0
@@ -75,7 +76,7 @@ def integrate(
                 if switches:
                     for k in range(LANES):
                         w[NOW, k] = w[REACHED, k] + resolution
-                    run_tape(look_ahead, w)
+                    interpret(look_ahead, w)
                     _bound_switches(w)
                 if searches:
                     _search_for_switch(probe, w, stops[stop], refinement)
@@ -85,16 +86,17 @@ def integrate(
                     w[PREVIOUS, k] = w[REACHED, k]
                     w[NOW, k] = w[REACHED, k] = w[TARGET, k]
                 if switches:
-                    run_tape(jump, w)
-            run_tape(observe, w)
+                    interpret(jump, w)
+            interpret(observe, w)
             store(w, output, series, np.int64(stop), first)
-        run_tape(finish, w)
+        interpret(finish, w)
         store(w, output, endings, np.int64(1), first)
 
 
-@compiled
+@subroutine
 def _plan(w: Floats, goal: float, refinement: int) -> tuple[int, bool]:
     """Set each lane's next stretch. Returns the most steps, and whether all reach the goal."""
+    assert w.shape[1] == LANES  # tells LLVM that rows do not overlap, so that it uses vectors
     most, short = 0, 0
     for k in range(LANES):
         early = w[NEXT_SWITCH, k] < goal - w[RESOLUTION, k]
@@ -111,7 +113,7 @@ def _plan(w: Floats, goal: float, refinement: int) -> tuple[int, bool]:
     return most, short == 0
 
 
-@compiled
+@subroutine
 def _bound_switches(w: Floats) -> None:
     """Fail the runs that switch without end."""
     for k in range(LANES):
@@ -119,24 +121,26 @@ def _bound_switches(w: Floats) -> None:
             w[NEXT_SWITCH, k], w[_FIRST_STATE, k] = np.inf, np.nan
 
 
-@compiled
+@subroutine
 def _search_for_switch(probe: Tape, w: Floats, goal: float, refinement: int) -> None:
     """Find the first change of a condition that is not linear in time: scan, then bisect."""
-    run_tape(probe, w)
-    signature, low = w[SIGNATURE].copy(), w[NOW].copy()
-    high = np.full(LANES, np.inf)  # where it is known to have changed
-    searching = np.ones(LANES, np.bool_)
-    while searching.any():
-        for k in range(LANES):
-            end = min(goal, w[NEXT_SWITCH, k]) - w[RESOLUTION, k]
-            ahead = min(low[k] + w[BASE_STEP, k] / (refinement * _PROBES_PER_STEP), end)
-            w[NOW, k] = ahead if high[k] == np.inf else (low[k] + high[k]) / 2
-            searching[k] = low[k] < w[NOW, k] < high[k] and w[STRETCHES, k] <= SWITCHES
-        run_tape(probe, w)
-        for k in range(LANES):
-            if searching[k] and abs(w[SIGNATURE, k] - signature[k]) > 0:
-                high[k] = w[NOW, k]
-            elif searching[k]:
-                low[k] = w[NOW, k]
+    interpret(probe, w)
     for k in range(LANES):
-        w[NEXT_SWITCH, k] = min(w[NEXT_SWITCH, k], high[k])
+        w[UNCHANGED_UNTIL, k], w[CHANGED_BY, k] = w[NOW, k], np.inf
+        w[OLD_SIGNATURE, k] = w[SIGNATURE, k]
+    searching = True
+    while searching:
+        for k in range(LANES):
+            low, high = w[UNCHANGED_UNTIL, k], w[CHANGED_BY, k]
+            end = min(goal, w[NEXT_SWITCH, k]) - w[RESOLUTION, k]
+            ahead = min(low + w[BASE_STEP, k] / (refinement * _PROBES_PER_STEP), end)
+            w[NOW, k] = ahead if high == np.inf else (low + high) / 2
+        interpret(probe, w)
+        searching = False
+        for k in range(LANES):
+            if w[UNCHANGED_UNTIL, k] < w[NOW, k] < w[CHANGED_BY, k] and w[STRETCHES, k] <= SWITCHES:
+                changed = abs(w[SIGNATURE, k] - w[OLD_SIGNATURE, k]) > 0
+                w[CHANGED_BY if changed else UNCHANGED_UNTIL, k] = w[NOW, k]
+                searching = True
+    for k in range(LANES):
+        w[NEXT_SWITCH, k] = min(w[NEXT_SWITCH, k], w[CHANGED_BY, k])

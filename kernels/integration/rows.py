@@ -19,6 +19,9 @@ class Row(IntEnum):
     STEPS_TAKEN = 10
     STRETCHES = 11
     RESOLUTION = 12  # times closer than this are one
+    UNCHANGED_UNTIL = 13  # these three serve the search for a switch
+    CHANGED_BY = 14
+    OLD_SIGNATURE = 15
 
 
 LEAF = {row: graph.state(f"${row.name}$") for row in Row} | {Row.NOW: graph.TIME}

@@ -1,76 +1,113 @@
-"""Compiling with Numba, cached on disk in a way that processes and machines can share.
+"""Compiled code on disk, in a form that processes and machines can share without locks.
 
-Numba takes no lock on its cache, and two writers with different keys can get one file name. So
-each CPU, version and kernel gets files of its own, and racing writers write the same thing.
+Numba's own cache keeps an index that racing writers can mix up, and runs a damaged file. Here each
+entry is one file, named after all that went into it, checked when read and replaced in one step.
 """
 
 import hashlib
 import os
+import pickle
 import sys
-import tempfile
-import threading
+import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 import platformdirs
-from llvmlite import binding
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 Compiled = Callable[..., Any]
 
-_SETTING_LOCK = threading.RLock()
-
-
-@cache
-def cpu_features() -> str:
-    if numba.config.CPU_FEATURES is not None:
-        return str(numba.config.CPU_FEATURES)
-    return str(binding.get_host_cpu_features().flatten())
-
-
-@cache
-def cache_folder() -> Path:
-    cpu = numba.config.CPU_NAME or binding.get_host_cpu_name()
-    key = hashlib.sha256(repr((cpu, cpu_features(), numba.__version__, sys.version)).encode())
-    # Numba notices a change to a function's own file only, not to the code that it inlines.
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        if b"numba" in (text := source.read_bytes()) or source.parent.name == "machine":
-            key.update(text)
-    chosen = [os.environ.get("SWEEP_CACHE_DIR"), numba.config.CACHE_DIR]
-    for root in filter(None, [*chosen, platformdirs.user_cache_dir("episweep")]):
-        folder = Path(root) / key.hexdigest()[:16]
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return Path(_private_folder().name)
-
-
-@cache
-def _private_folder() -> tempfile.TemporaryDirectory[str]:
-    # Not a fixed name in the shared temporary folder, where another user could plant code.
-    return tempfile.TemporaryDirectory(prefix="episweep-")
-
-
-@contextmanager
-def in_our_cache() -> Iterator[None]:
-    """Numba reads its folder when a function is decorated; the user's other code keeps its own."""
-    with _SETTING_LOCK:
-        folder, theirs = cache_folder(), numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(folder)
-        try:
-            yield
-        finally:
-            numba.config.CACHE_DIR = theirs
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: Compiled) -> Compiled:
-    """No fast-math: it would let a run's rounding depend on its lane."""
-    with in_our_cache():
-        dispatcher: Compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    return dispatcher
+    """Compile on first use. No fast-math: it would let a run's rounding depend on its lane."""
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher._cache = DiskCache(function)
+    return dispatcher  # type: ignore[no-any-return]
+
+
+def subroutine(function: Compiled) -> Compiled:
+    """For compiled callers only, and it cannot allocate: quicker both to compile and to call."""
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)  # type: ignore[no-any-return]
+
+
+def cache_folder() -> Path:
+    chosen = os.environ.get("SWEEP_CACHE_DIR") or numba.config.CACHE_DIR
+    return Path(chosen or platformdirs.user_cache_dir("episweep"))
+
+
+class DiskCache(NullCache):  # type: ignore[misc]
+    """What Numba asks before and after it compiles a function."""
+
+    def __init__(self, function: Compiled) -> None:
+        self._function = function
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        content = _read(self._path(signature, context))
+        if content is None:
+            return None
+        # All that loading needs. Numba would set up its whole compiler, which takes far longer.
+        rtsys.initialize(context)
+        return CompileResult._rebuild(context, *pickle.loads(content))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if not result.library.has_dynamic_globals:  # addresses, which hold in this process only
+            _write(self._path(signature, result.target_context), serialize.dumps(result._reduce()))
+
+    def _path(self, signature: Any, context: Any) -> Path:
+        cpu = context.codegen().magic_tuple()
+        versions = sys.version, numba.__version__, llvmlite.__version__
+        generator = map(_digest, sorted(Path(__file__).parent.glob("*.py")))
+        key = repr((str(signature), cpu, versions, *generator, *_ingredients(self._function)))
+        digest = hashlib.sha256(key.encode()).hexdigest()[:32]
+        return cache_folder() / f"{self._function.__name__}-{digest}.bin"
+
+
+def _ingredients(function: Compiled) -> Iterator[object]:
+    """A function's source, and the constants and the functions that Numba builds into it."""
+    yield function.__qualname__, _digest(Path(function.__code__.co_filename))
+    for name in function.__code__.co_names:
+        value = function.__globals__.get(name)
+        if isinstance(value, int | float | tuple):
+            yield name, value
+        elif (callee := getattr(value, "py_func", function)) is not function:
+            yield from _ingredients(callee)
+
+
+@cache
+def _digest(source: Path) -> str:
+    return hashlib.sha256(source.read_bytes()).hexdigest()
+
+
+def _checksum(path: Path, content: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + content).digest()
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    checksum, content = stored[:32], stored[32:]
+    return content if checksum == _checksum(path, content) else None
+
+
+def _write(path: Path, content: bytes) -> None:
+    """If the folder is read-only or the disk is full, the next process just compiles again."""
+    draft = path.with_suffix(f".{uuid.uuid4().hex}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(_checksum(path, content) + content)
+        draft.replace(path)
+    except OSError:
+        with suppress(OSError):
+            draft.unlink()

@@ -7,139 +7,137 @@ instructions, and the code holds only row numbers and constants, never a user's 
 
 import hashlib
 import json
-import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
+from itertools import pairwise
 from typing import Any
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
-from kernels.machine import elementary
-from kernels.machine.cache import cpu_features, in_our_cache
+from kernels.machine.cache import DiskCache
+from kernels.machine.operations import ARITHMETIC, ELEMENTARY, operand_count
 from kernels.machine.tape import LANES, Op, Tape
-from kernels.machine.vectors import DOUBLE, INT64, Operation, Vector
+from kernels.machine.vectors import DOUBLE, INT64, Lanes, Vector, cpu_has
 
-# LLVM's time grows faster than the length of a function, so a long tape is cut into pieces.
-_PIECE = 1000
-_SIGNATURE = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer(), INT64])
+# LLVM's time for a piece grows with the square of its length, but each cut costs loads and stores.
+_EFFORT, _SHORTEST_PIECE = 20_000_000, 250
+_FITS_IN_REGISTERS = 150  # instructions, roughly
+_POINTER = DOUBLE.as_pointer()
+_SIGNATURE = ir.FunctionType(ir.VoidType(), [_POINTER, INT64])
 
-Instruction = Sequence[int]
-
-
-def _unless_nan(a: Vector, b: Vector, result: Vector) -> Vector:
-    return a.compare("uno", b).choose(a.of(math.nan), result)
+Code = Sequence[Sequence[int]]
 
 
-def _comparison(sign: str) -> Operation:
-    return lambda a, b: _unless_nan(a, b, a.compare(sign, b).choose(a.of(1.0), 0.0))
+def _pieces(code: Code) -> list[range]:
+    calls = [position for position, (op, *_) in enumerate(code) if op in ELEMENTARY]
+    regular = range(0, len(code), max(_EFFORT // len(code), _SHORTEST_PIECE))
+    cuts = sorted({*regular, *calls, *(position + 1 for position in calls), len(code)})
+    return [range(start, stop) for start, stop in pairwise(cuts)]
 
 
-_UNARY: dict[int, Operation] = {
-    Op.COPY: lambda a: a,
-    Op.NEG: Vector.__neg__,
-    Op.ABS: Vector.__abs__,
-    Op.SQRT: lambda a: a.intrinsic("sqrt"),
-    Op.FLOOR: lambda a: a.intrinsic("floor"),
-    Op.EXP: elementary.exp,
-    Op.LOG: elementary.log,
-    Op.LOG10: elementary.log10,
-    Op.SIN: elementary.sin,
-    Op.COS: elementary.cos,
-    Op.TAN: elementary.tan,
-    Op.TANH: elementary.tanh,
-}
-_BINARY: dict[int, Operation] = {
-    Op.ADD: Vector.__add__,
-    Op.SUB: Vector.__sub__,
-    Op.MUL: Vector.__mul__,
-    Op.DIV: Vector.__truediv__,
-    Op.POW: elementary.power,
-    Op.MIN: lambda a, b: _unless_nan(a, b, a.compare("<", b).choose(a, b)),
-    Op.MAX: lambda a, b: _unless_nan(a, b, a.compare(">", b).choose(a, b)),
-    Op.LEAST: lambda a, b: a.compare("<", b).choose(a, b),
-    Op.LT: _comparison("<"),
-    Op.LE: _comparison("<="),
-    Op.EQ: _comparison("=="),
-}
-_TERNARY: dict[int, Operation] = {
-    Op.IFELSE: lambda test, a, b: _unless_nan(test, test, test.compare("==", 0.0).choose(b, a)),
-    Op.WHERE: lambda margin, a, b: margin.compare(">", 0.0).choose(a, b),
-}
-_OPERATIONS = _UNARY | _BINARY | _TERNARY
+class _Writer:
+    """Writes a tape as pieces of arithmetic, with calls of elementary functions between them.
 
+    A piece keeps one register's worth of lanes in registers. An elementary function is one long
+    chain of operations that wait on each other, so it takes all the lanes at once to fill the gaps.
+    """
 
-def _operands(instruction: Instruction) -> Instruction:
-    op = instruction[0]
-    return instruction[2 : 2 + (op in _UNARY) + 2 * (op in _BINARY) + 3 * (op in _TERNARY)]
+    def __init__(self, module: Any, code: Code, numbers: Sequence[float], kept_rows: int) -> None:
+        self.module, self.code, self.numbers = module, code, numbers
+        self.pieces = _pieces(code)
+        # For each instruction: the rows that it reads, each with the instruction that wrote it.
+        self.operands: list[list[tuple[int, int]]] = []
+        self.stored: set[int] = set()
+        writer: dict[int, int] = {}
+        for piece in self.pieces:
+            for position in piece:
+                op, target, *rows = code[position]
+                read = [(row, writer.get(row, -1)) for row in rows[: operand_count(op)]]
+                self.operands.append(read)
+                sources = (source for _, source in read if source not in piece)
+                self.stored |= {x for x in sources if op in ELEMENTARY or not self._is_number(x)}
+                writer[target] = position
+        self.stored |= {position for row, position in writer.items() if row < kept_rows}
 
+    def _is_number(self, position: int) -> bool:
+        return position >= 0 and self.code[position][0] == Op.NUMBER
 
-def _width(length: int) -> int:
-    """Lanes at a time. A short step waits on itself, so two registers' worth overlap."""
-    register = 8 if "+avx512f" in cpu_features() else 4 if "+avx" in cpu_features() else 2
-    return 2 * register if length <= _PIECE else register
+    def write_step(self, builder: Any, w: Any) -> None:
+        for piece in self.pieces:
+            op, target, *rows = self.code[piece.start]
+            if op in ELEMENTARY:
+                rows = [target, *rows[: operand_count(op)]]
+                starts = [builder.gep(w, [INT64(row * LANES)]) for row in rows]
+                builder.call(self._elementary(op), starts)
+            else:
+                builder.call(self._arithmetic(piece), [w])
 
+    def _function(self, name: str, pointers: int, *, inline: bool) -> tuple[Any, Any]:
+        kind = ir.FunctionType(ir.VoidType(), [_POINTER] * pointers)
+        function = ir.Function(self.module, kind, self.module.get_unique_name(name))
+        function.linkage = "internal"
+        if not inline:
+            function.attributes.add("noinline")
+        return function, ir.IRBuilder(function.append_basic_block())
 
-def _to_be_stored(code: Sequence[Instruction], kept_rows: int) -> set[int]:
-    """The instructions whose result outlives their piece: it is kept, or a later piece reads it."""
-    writer: dict[int, int] = {}
-    stored = set()
-    for position, instruction in enumerate(code):
-        sources = (writer[row] for row in _operands(instruction) if row in writer)
-        stored |= {source for source in sources if source // _PIECE != position // _PIECE}
-        writer[instruction[1]] = position
-    return stored | {position for row, position in writer.items() if row < kept_rows}
+    def _elementary(self, op: int) -> Any:
+        name = f"rows_{Op(op).name}"
+        if name not in self.module.globals:
+            function, builder = self._function(name, 1 + operand_count(op), inline=False)
+            target, *sources = (Lanes(builder, start, LANES) for start in function.args)
+            target.store(ELEMENTARY[op](*(source.load() for source in sources)))
+            builder.ret_void()
+        return self.module.globals[name]
 
+    def _arithmetic(self, piece: range) -> Any:
+        function, builder = self._function("piece", 1, inline=len(self.code) <= 4 * _SHORTEST_PIECE)
+        width = 8 if cpu_has("avx512f") else 4
+        with cgutils.for_range_slice(builder, INT64(0), INT64(LANES), INT64(width)) as (lane, _):
+            self._write_lanes(builder, builder.gep(function.args[0], [lane]), width, piece)
+        builder.ret_void()
+        return function
 
-def _write_piece(module: Any, listing: dict[str, Any], start: int, stored: set[int]) -> Any:
-    """A function of the scratch array and a first lane that runs one piece on those lanes."""
-    function = ir.Function(module, _SIGNATURE, module.get_unique_name("piece"))
-    function.linkage = "internal"
-    if len(listing["code"]) > _PIECE:
-        function.attributes.add("noinline")
-    builder = ir.IRBuilder(function.append_basic_block())
-    kind = ir.VectorType(DOUBLE, _width(len(listing["code"])))
-    lanes = builder.gep(function.args[0], [function.args[1]])
-    blank = Vector(builder, ir.Constant(kind, None))
-    values: dict[int, Vector] = {}
+    def _write_lanes(self, builder: Any, first_lane: Any, width: int, piece: range) -> None:
+        overwritten = {self.code[position][1] for position in piece if position in self.stored}
+        blank = Vector(builder, ir.Constant(ir.VectorType(DOUBLE, width), None))
+        values: dict[int, Vector] = {}
 
-    def address(row: int) -> Any:
-        return builder.bitcast(builder.gep(lanes, [INT64(row * LANES)]), kind.as_pointer())
+        @cache
+        def lanes(row: int) -> Lanes:
+            return Lanes(builder, builder.gep(first_lane, [INT64(row * LANES)]), width)
 
-    for position, instruction in enumerate(listing["code"][start : start + _PIECE], start):
-        op, target, first = instruction[:3]
-        for row in _operands(instruction):
+        def operand(row: int, source: int) -> Vector:
+            if self._is_number(source):
+                return blank.of(self.numbers[self.code[source][2]])
+            if row not in values and row not in overwritten and len(piece) > _FITS_IN_REGISTERS:
+                return lanes(row).load(afresh=True)  # cheaper than spilling a register
             if row not in values:
-                values[row] = Vector(builder, builder.load(address(row), align=8))
-        if op == Op.NUMBER:
-            values[target] = blank.of(listing["numbers"][first])
-        else:
-            values[target] = _OPERATIONS[op](*(values[row] for row in _operands(instruction)))
-        if position in stored:
-            builder.store(values[target].value, address(target), align=8)
-    builder.ret_void()
-    return function
+                values[row] = lanes(row).load()
+            return values[row]
+
+        for position in piece:
+            op, target, first, *_ = self.code[position]
+            if op == Op.NUMBER:
+                values[target] = blank.of(self.numbers[first])
+            else:
+                values[target] = ARITHMETIC[op](*(operand(*x) for x in self.operands[position]))
+            if position in self.stored:
+                lanes(target).store(values[target])
 
 
 @intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
-def _repeat(typing_context: Any, w: Any, count: Any, text: Any) -> Any:
+def _repeat(typing_context: Any, w: Any, count: Any, listing: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        listing = json.loads(text.literal_value)
-        code = listing["code"]
-        stored = _to_be_stored(code, listing["kept_rows"])
-        starts = range(0, len(code), _PIECE)
-        pieces = [_write_piece(builder.module, listing, start, stored) for start in starts]
-        lanes = INT64(0), INT64(LANES), INT64(_width(len(code)))
+        writer = _Writer(builder.module, *json.loads(listing.literal_value))
         with cgutils.for_range(builder, args[1]):
-            for piece in pieces:
-                with cgutils.for_range_slice(builder, *lanes) as (lane, _):
-                    builder.call(piece, [args[0], lane])
+            writer.write_step(builder, args[0])
         return context.get_dummy_value()
 
-    return types.none(w, count, text), generate
+    return types.none(w, count, listing), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -156,8 +154,7 @@ def call_kernel(typing_context: Any, address: Any, w: Any, count: Any) -> Any:
 
 def compile_tape(tape: Tape, kept_rows: int) -> Any:
     """A C function `(scratch, count)` that runs the tape `count` times. Keep it while in use."""
-    listing = {"code": tape.code.tolist(), "numbers": tape.numbers.tolist(), "kept_rows": kept_rows}
-    return _compile(json.dumps(listing))
+    return _compile(json.dumps([tape.code.tolist(), tape.numbers.tolist(), kept_rows]))
 
 
 @lru_cache(maxsize=256)
@@ -165,8 +162,10 @@ def _compile(listing: str) -> Any:
     def kernel(w: Any, count: int) -> None:
         _repeat(w, count, listing)
 
-    # Numba names its cache files and its symbols after the function.
-    kernel.__qualname__ = f"kernel_{hashlib.sha256(listing.encode()).hexdigest()[:24]}"
-    signature = types.void(types.CPointer(types.float64), types.int64)
-    with in_our_cache():
-        return numba.cfunc(signature, cache=True, error_model="numpy")(kernel)
+    # Symbols and cache entries are told apart by the function's name.
+    kernel.__qualname__ = f"kernel_{hashlib.sha256(listing.encode()).hexdigest()[:32]}"
+    signature = (types.CPointer(types.float64), types.int64), types.void
+    function: Any = CFunc(kernel, signature, locals={}, options={"_nrt": False})
+    function._cache = DiskCache(kernel)
+    function.compile()
+    return function

@@ -38,7 +38,7 @@ def _power(base: Node, exponent: float) -> Node:
 
 
 def _gather_constants(roots: Sequence[Node]) -> list[Node]:
-    """Turn `S * beta * I / N0` into `(beta / N0) * (S * I)`, whose first factor is computed once."""
+    """Turn `S * beta * I / N0` into `(beta / N0) * (S * I)`, with a factor computed once."""
     nodes = list(walk(roots, lambda node: not node.varies))
     uses = Counter([*roots, *(arg for node in nodes if node.varies for arg in node.args)])
     divisors = Counter(node.args[1] for node in nodes if node.op == "div")

@@ -6,8 +6,39 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 
-DOUBLE, INT64 = ir.DoubleType(), ir.IntType(64)
+DOUBLE, INT32, INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+
+
+def cpu_has(feature: str) -> bool:
+    """Whether the processor that Numba compiles for has a feature, by LLVM's name for it."""
+    _, _, features = cpu_target.target_context.codegen().magic_tuple()
+    return f"+{feature}" in features.split(",")
+
+
+class _VolatileLoad(ir.LoadInstr):  # type: ignore[misc]
+    def descr(self, buffer: list[str]) -> None:
+        super().descr(buffer)
+        buffer[-1] = buffer[-1].replace("load", "load volatile", 1)
+
+
+class Lanes:
+    """`width` neighbouring doubles in memory, from `address` on."""
+
+    def __init__(self, builder: Any, address: Any, width: int) -> None:
+        self.builder = builder
+        self.pointer = builder.bitcast(address, ir.VectorType(DOUBLE, width).as_pointer())
+
+    def load(self, *, afresh: bool = False) -> "Vector":
+        """With `afresh`, LLVM may not keep the value of an earlier load in place of this one."""
+        value = self.builder.load(self.pointer, align=8)
+        if afresh:
+            value.__class__ = _VolatileLoad
+        return Vector(self.builder, value)
+
+    def store(self, vector: "Vector") -> None:
+        self.builder.store(vector.value, self.pointer, align=8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +94,6 @@ class Vector:
     def __abs__(self) -> "Vector":
         return self.intrinsic("fabs")
 
-    def __or__(self, other: "Vector") -> "Vector":
-        return self._binary("or_", other)
-
     def __and__(self, other: "Vector") -> "Vector":
         return self._binary("and_", other)
 
@@ -78,27 +106,53 @@ class Vector:
 
     def on_bits(self, instruction: str, other: "Vector | int") -> "Vector":
         """An integer instruction on the bit patterns of doubles."""
-        kind = self.value.type
-        whole = ir.VectorType(INT64, kind.count)
-        bits = self._new(self.builder.bitcast(self.value, whole))
-        if isinstance(other, Vector):
-            other = self._new(self.builder.bitcast(other.value, whole))
-        return self._new(self.builder.bitcast(bits._binary(instruction, other).value, kind))
+        operand = other.as_integers() if isinstance(other, Vector) else other
+        bits = self.as_integers()._binary(instruction, operand)
+        return self._new(self.builder.bitcast(bits.value, self.value.type))
 
-    def unless(self, rare: "Vector", function: str, *args: "Vector") -> "Vector":
-        """This, but the C library's `function(*args)` in the lanes that are rare."""
+    def as_integers(self) -> "Vector":
+        whole = ir.VectorType(INT64, self.value.type.count)
+        return self._new(self.builder.bitcast(self.value, whole))
+
+    def avx512(self, name: str, arguments: Callable[..., list[Any]], *others: "Vector") -> "Vector":
+        """An instruction on eight lanes at a time, of whose share `arguments` makes its own."""
         builder, count = self.builder, self.value.type.count
-        mask = builder.bitcast(rare.value, ir.IntType(count))
-        usual = builder.block
-        with builder.if_then(builder.icmp_unsigned("!=", mask, mask.type(0)), likely=False):
-            exact = self.value
-            for lane in map(ir.IntType(32), range(count)):
-                scalars = [builder.extract_element(arg.value, lane) for arg in args]
-                exact = builder.insert_element(exact, self._call(function, DOUBLE, *scalars), lane)
-            mended, unusual = rare.choose(self._new(exact), self), builder.block
+
+        def pick(first: Any, second: Any, lanes: range) -> Any:
+            return builder.shuffle_vector(first, second, ir.VectorType(INT32, len(lanes))([*lanes]))
+
+        parts = []
+        for lane in range(0, count, 8):
+            shares = (pick(x.value, x.value, range(lane, lane + 8)) for x in (self, *others))
+            kind = ir.VectorType(DOUBLE, 8)
+            parts.append(self._call(f"llvm.x86.avx512.{name}.pd.512", kind, *arguments(*shares)))
+        while len(parts) > 1:
+            both = range(2 * parts[0].type.count)
+            parts = [pick(a, b, both) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+        return self._new(parts[0])
+
+    def library(self, function: str, *others: "Vector") -> "Vector":
+        """A function of the C library, called for one lane after another."""
+        builder, kind = self.builder, self.value.type
+        slots = [cgutils.alloca_once(builder, kind) for _ in (self, *others)]
+        for slot, operand in zip(slots, (self, *others), strict=True):
+            builder.store(operand.value, slot)
+        arrays = [builder.bitcast(slot, DOUBLE.as_pointer()) for slot in slots]
+        with cgutils.for_range(builder, INT64(kind.count)) as loop:
+            places = [builder.gep(array, [loop.index]) for array in arrays]
+            builder.store(self._call(function, DOUBLE, *map(builder.load, places)), places[0])
+        return self._new(builder.load(slots[0]))
+
+    def provided(self, usual: "Vector", otherwise: Callable[[], "Vector"]) -> "Vector":
+        """This in the usual lanes. What the others get is computed only if there are any."""
+        builder = self.builder
+        mask = builder.bitcast(usual.value, ir.IntType(self.value.type.count))
+        before = builder.block
+        with builder.if_then(builder.icmp_unsigned("!=", mask, mask.type(-1)), likely=False):
+            mended, after = usual.choose(self, otherwise()), builder.block
         merged = builder.phi(self.value.type)
-        merged.add_incoming(self.value, usual)
-        merged.add_incoming(mended.value, unusual)
+        merged.add_incoming(self.value, before)
+        merged.add_incoming(mended.value, after)
         return self._new(merged)
 
 

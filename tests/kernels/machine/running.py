@@ -1,0 +1,24 @@
+"""Nodes evaluated by a compiled kernel, as `Formula` evaluates them by the interpreter."""
+
+import ctypes
+
+import numpy as np
+
+from kernels.machine.compiler import compile_tape
+from kernels.machine.tape import LANES, assemble, scratch
+
+
+def run_compiled(nodes, inputs, values, count=1):
+    """Inputs lie in the first rows and results in the next, unless `nodes` maps rows to nodes."""
+    results = nodes if isinstance(nodes, dict) else dict(enumerate(nodes, len(inputs)))
+    kept = max(len(inputs), max(results) + 1)
+    tape = assemble(results, {node: row for row, node in enumerate(inputs)}, kept)
+    kernel, w = compile_tape(tape, kept), scratch(tape.rows)
+    values = np.asarray(values, float)
+    out = np.empty((len(results), values.shape[1]))
+    for first in range(0, values.shape[1], LANES):
+        block = values[:, first : first + LANES]
+        w[: len(inputs), : block.shape[1]] = block
+        kernel.ctypes(w.ctypes.data_as(ctypes.POINTER(ctypes.c_double)), count)
+        out[:, first : first + LANES] = w[list(results), : block.shape[1]]
+    return out

@@ -1,0 +1,92 @@
+"""Tapes, compiled and interpreted, against NumPy."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from kernels.algebra.graph import apply, ifelse, lookup, number, parameter, state, total, where
+from kernels.machine.interpreter import Formula
+from kernels.machine.tuning import tuned
+from tests.kernels.machine.running import run_compiled
+
+INPUTS = X, Y, Z = state("x"), state("y"), state("z")
+
+
+def interpreted(nodes, inputs, values):
+    return Formula(nodes, inputs)(np.asarray(values, float))
+
+
+either_way = pytest.mark.parametrize("run", [interpreted, run_compiled])
+
+
+@either_way
+def test_arithmetic_is_exact_and_no_comparison_hides_a_nan(run):
+    values = np.array(list(itertools.product([-2.5, 0, 3, np.inf, -np.inf, np.nan], repeat=3))).T
+    x, y, z = values
+    unknown = np.where(np.isnan(x) | np.isnan(y), np.nan, 0)
+    with np.errstate(all="ignore"):
+        expected = {
+            X + Y: x + y,
+            X - Y: x - y,
+            X * Y: x * y,
+            X / Y: x / y,
+            -X: -x,
+            abs(X): abs(x),
+            apply("sqrt", X): np.sqrt(x),
+            apply("floor", X): np.floor(x),
+            apply("min", X, Y): np.minimum(x, y),
+            apply("max", X, Y): np.maximum(x, y),
+            apply("least", X, Y): np.where(x < y, x, y),
+            X < Y: (x < y) + unknown,
+            X <= Y: (x <= y) + unknown,
+            apply("eq", X, Y): (x == y) + unknown,
+            ifelse(X, Y, Z): np.where(np.isnan(x), np.nan, np.where(x != 0, y, z)),
+            where(X, Y, Z): np.where(x > 0, y, z),
+            number(7): np.full(len(x), 7),
+        }
+    np.testing.assert_array_equal(run(list(expected), INPUTS, values), list(expected.values()))
+
+
+@either_way
+def test_functions_among_arithmetic(run):
+    x, y, _ = values = np.random.default_rng(0).uniform(0.1, 2, (3, 50))
+    shared = 3 * X
+    expected = {
+        apply("exp", apply("log", shared)) + shared + 3: 6 * x + 3,
+        apply("pow", X, 1.7) * 1.7 + apply("pow", 2, Y): x**1.7 * 1.7 + 2**y,
+        apply("sin", X) * apply("cos", Y) / apply("tan", Y): np.sin(x) * np.cos(y) / np.tan(y),
+        apply("tanh", X) * apply("log10", Y): np.tanh(x) * np.log10(y),
+    }
+    found = run(list(expected), INPUTS, values)
+    np.testing.assert_allclose(found, list(expected.values()), rtol=1e-14)
+
+
+@pytest.mark.parametrize(
+    "run", [interpreted, lambda nodes, *rest: run_compiled(tuned(nodes), *rest)]
+)
+def test_lookup_steps_at_its_knots(run):
+    x = [-np.inf, 0.9, 1, 1.5, 2, 3.9, 4, np.inf, np.nan]
+    (found,) = run([lookup(X, [1, 2, 4], [10, 20, 30, 40])], [X], [x])
+    np.testing.assert_array_equal(found, [10, 10, 20, 20, 30, 30, 40, 40, np.nan])
+
+
+def test_a_repeated_tape_reads_the_old_values_of_the_rows_that_it_writes():
+    fibonacci = run_compiled({0: Y, 1: X + Y}, [X, Y], [[0], [1]], count=20)
+    np.testing.assert_array_equal(fibonacci, [[6765], [10946]])
+
+
+def test_values_pass_between_the_pieces_of_a_long_tape():
+    terms = [X * k for k in range(2, 1600)]
+    (found,) = run_compiled([total(terms) - total(terms[::2])], [X], [np.arange(40)])
+    np.testing.assert_array_equal(found, np.arange(40) * sum(range(3, 1600, 2)))
+
+
+def test_tuning_changes_values_by_rounding_only():
+    a = parameter("a")
+    x, y, rate = values = np.random.default_rng(1).uniform(0.1, 2, (3, 50))
+    expected = {apply("pow", X, p): x**p for p in np.arange(-17, 17.5, 0.5)}
+    expected |= {X * a * Y / (a + 1) / (X + Y): x * rate * y / (rate + 1) / (x + y)}
+    expected |= {a / (X + Y): rate / (x + y)}
+    found = interpreted(tuned(list(expected)), [X, Y, a], values)
+    np.testing.assert_allclose(found, list(expected.values()), rtol=1e-14)
