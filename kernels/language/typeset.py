@@ -24,6 +24,7 @@ _LETTERS = (
 )
 _GREEK = dict(zip(_LETTERS.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
 _GREEK |= {word.title(): letter.upper() for word, letter in _GREEK.items()}
+_LOWERED = dict(zip("0123456789aehijklmnoprstuvx", "₀₁₂₃₄₅₆₇₈₉ₐₑₕᵢⱼₖₗₘₙₒₚᵣₛₜᵤᵥₓ", strict=True))
 _SIGNS = {"-": "−", "*": "⋅", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠", "and": "∧", "or": "∨"}
 # How tightly each kind of tree binds; those of chains are their places in LEVELS.
 _NOT, _SUM, _PRODUCT, _POWER, _ATOM = 1.5, 3, 4, 5, 6
@@ -46,6 +47,17 @@ def typeset_key_mathml(key: str, rate: bool = False) -> str:
         name = _token("mtext", key)
     d = '<mi mathvariant="normal">d</mi>'
     return _math(_group("mfrac", _row(d, name), _row(d, _name("t"))) if rate else name)
+
+
+def typeset_plain(name: str) -> str:
+    """A name in Unicode alone, for a figure: `beta1` is β₁, and `birth_rate` is two words."""
+    name, bracket, levels = name.partition("[")
+    if re.fullmatch(r"R0_\w+", name):
+        name = f"R₀{name[2:]}"
+    letter, index = _letter_and_index(name)
+    text = _GREEK.get(letter, letter.replace("_", " ").strip() or letter)
+    below = "".join(_LOWERED[x] for x in index) if set(index) <= set(_LOWERED) else f"_{index}"
+    return text + below + bracket + levels
 
 
 def _math(content: str) -> str:
@@ -76,12 +88,18 @@ def _fenced(content: str, fences: str = "()") -> str:
     return _row(_sign(fences[0]), content, _sign(fences[1]))
 
 
-def _name(name: str, subscripts: Iterable[str] = ()) -> str:
+def _letter_and_index(name: str) -> tuple[str, str]:
     """`beta1` and `beta_h` are a letter with a subscript; `birth_rate` stays one word."""
-    below = [_token("mtext", subscript) for subscript in subscripts]
     split = re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|([0-9]+))", name)
     if split and (len(split[1]) == 1 or split[1] in _GREEK):
-        name, index = split[1], split[2] or split[3]
+        return split[1], split[2] or split[3]
+    return name, ""
+
+
+def _name(name: str, subscripts: Iterable[str] = ()) -> str:
+    below = [_token("mtext", subscript) for subscript in subscripts]
+    name, index = _letter_and_index(name)
+    if index:
         below.insert(0, _token("mtext", _GREEK.get(index, index)))
     letter = _token("mi", _GREEK.get(name, name))
     return _group("msub", letter, _listed(below)) if below else letter

@@ -1,8 +1,5 @@
 """The findings in a terminal: for a few outputs, their values and a short ranked table."""
 
-import math
-
-import pandas as pd
 import xarray as xr
 
 from sweep.cli.terminal import show, show_table
@@ -10,8 +7,8 @@ from sweep.execution.monitor import Monitor
 from sweep.findings import statements
 from sweep.findings.cautions import analysis_cautions
 from sweep.findings.focus import Focus, outputs_by_interest
-from sweep.findings.ranking import Measure, measures
-from sweep.findings.wording import listing, number
+from sweep.findings.ranking import measures, ranked_rows
+from sweep.findings.wording import listing
 
 _MOST_OUTPUTS, _MOST_ROWS = 4, 6
 
@@ -45,25 +42,8 @@ def _show_output(focus: Focus) -> bool:
         return False
     if "scenario" in focus.position:
         show(f"In scenario {focus.label('scenario')}:")
-    # Sobol's groups and the single parameters of the other methods share the table.
-    ranked = list(dict.fromkeys(x for table in found.values() for x in table.index[:_MOST_ROWS]))
-    if len({frozenset(table.index) for table in found.values()}) == 1:
-        ranked = ranked[:_MOST_ROWS]
-    rows = [[name, *(_cell(kind, x, name) for kind, x in found.items())] for name in ranked]
+    rows = ranked_rows(found, _MOST_ROWS)
     show_table(["parameter", *(measure.title for measure in found)], rows, numeric=True)
     if sentence := statements.convergence_statement(focus):
         show(sentence)
     return any(cell.startswith("(") for row in rows for cell in row[1:])
-
-
-def _cell(measure: Measure, table: pd.DataFrame, name: str) -> str:
-    if name not in table.index:
-        return ""
-    value, low, high, clear = (table[column][name] for column in ("value", "low", "high", "clear"))
-    if math.isnan(value):
-        return "NaN"
-    in_units = measure.group == "morris"
-    text = number(value) if in_units else f"{value:+.3f}" if measure.signed else f"{value:.3f}"
-    if math.isfinite(half := max(high - value, value - low)):
-        text += f" ± {number(half, 2)}" if in_units else f" ± {half:.3f}"
-    return text if clear or not measure.floor else f"({text})"

@@ -7,7 +7,7 @@ cube.zarr/                    appears whole, by a rename, so processes may race 
 
 import json
 import shutil
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -102,6 +102,17 @@ class ResultsFolder:
         durable.replace_file(path, data, self.private)
         return path
 
+    def withdraw(self, names: Collection[str]) -> None:
+        """Delete these of our files, and forget them: the user may take their names again."""
+        published = self.published()
+        for name in (x for x in published if x in names):
+            (self.path / name).unlink(missing_ok=True)
+            with suppress(OSError):
+                if len(Path(name).parts) > 1:
+                    (self.path / name).parent.rmdir()
+        if len(kept := [f"{x}\n" for x in published if x not in names]) < len(published):
+            durable.replace_file(self.private / "published", "".join(kept).encode(), self.private)
+
     def published(self) -> list[str]:
         listing = self.private / "published"
         names = listing.read_text(encoding="utf-8").splitlines() if listing.exists() else []
@@ -123,11 +134,7 @@ class ResultsFolder:
             )
         if self.cube.exists() and not self.private.is_dir():
             read_root(self.cube)  # refuses someone else's
-        for name in self.published():
-            (self.path / name).unlink(missing_ok=True)
-            with suppress(OSError):
-                if len(Path(name).parts) > 1:
-                    (self.path / name).parent.rmdir()
+        self.withdraw(self.published())
         if self.cube.exists():  # out of sight at once, so that a kill leaves no half of it
             self.private.mkdir(exist_ok=True)
             self.cube.rename(durable.scratch_name(self.private))

@@ -10,6 +10,7 @@ import numpy as np
 from kernels.algebra.graph import Node, digests
 from kernels.language.document import Additions
 from kernels.language.model import Parameter
+from sweep.experiment import variables
 from sweep.experiment.experiment import Experiment
 
 
@@ -30,13 +31,19 @@ def describe_model(experiment: Experiment) -> dict[str, Any]:
 
 
 def describe_experiment(experiment: Experiment) -> dict[str, Any]:
-    file, settings = experiment.file, experiment.settings
+    file, settings, model = experiment.file, experiment.settings, experiment.model
+    infected = set(model.infected)
     additions = set(Additions.model_fields) - {"parameters"}
     described: dict[str, Any] = _storable(
         {
             "seed": file.seed,
             "record": [quantity.name for quantity in experiment.recorded],
-            "states": experiment.model.names("state"),
+            "states": model.names("state"),
+            "infected_states": [
+                x for x in model.names("state") if infected & set(model.quantities[x].nodes)
+            ],
+            "derives_R0": model.derives_r0,
+            "endemic_levels": variables.endemic_levels(model, experiment.stored_at_baseline),
             "time": {x: getattr(settings, x) for x in ("start", "end", "tolerance", "step")},
             "parameters": {
                 label: _parameter(parameter, experiment)

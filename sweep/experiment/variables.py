@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from kernels.algebra.graph import EQUILIBRIA, THRESHOLDS, Node, walk
+from kernels.algebra.derivatives import at_zero
+from kernels.algebra.graph import EQUILIBRIA, THRESHOLDS, ZERO, Node, Reads, rebuilt, rewrite, walk
 from kernels.arrays import Floats
 from kernels.errors import Mistake, suggestion
 from kernels.integration.status import Status
@@ -67,6 +68,25 @@ def with_eigenvalue(model: Model, quantities: Sequence[Quantity]) -> list[Quanti
     if _operations(nodes_of(quantities)) & set(EQUILIBRIA) and model.system.rates:
         found.setdefault("equilibrium_eigenvalue", model.quantities["equilibrium_eigenvalue"])
     return list(found.values())
+
+
+def endemic_levels(model: Model, quantities: Sequence[Quantity]) -> list[str]:
+    """The equilibria that are 0 without infection, and so branch off where `growth_rate` is 0.
+
+    None if rates change with time: the one takes them at the end, and the other at the start.
+    """
+
+    def is_level(quantity: Quantity) -> bool:
+        inner = rewrite(
+            quantity.nodes, lambda x, a: a[0] if x.op == "equilibrium" else rebuilt(x, a)
+        )
+        at_rest = not has_time(quantity) and "equilibrium" in _operations(quantity.nodes)
+        alone = not any(node.reads & (Reads.RUN | Reads.REFERENCE) for node in inner)
+        return at_rest and alone and set(at_zero(inner, model.infected)) == {ZERO}
+
+    if not model.derives_r0 or model.system.depends_on_time:
+        return []
+    return [quantity.name for quantity in quantities if is_level(quantity)]
 
 
 def nodes_of(quantities: Sequence[Quantity]) -> list[Node]:

@@ -1,11 +1,13 @@
 """The parameters in order of their effect on an output, with each method's measure of it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from sweep.findings.focus import Focus
+from sweep.findings.wording import number
 
 
 @dataclass(frozen=True)
@@ -52,3 +54,25 @@ def measures(focus: Focus) -> dict[Measure, pd.DataFrame]:
         if table["value"].notna().any():
             found[measure] = table.sort_values("size", ascending=False, kind="stable")
     return found
+
+
+def ranked_rows(found: dict[Measure, pd.DataFrame], most: int) -> list[list[str]]:
+    """A name, then each measure of it as text; in brackets what cannot be told from noise."""
+    # Sobol's groups and the single parameters of the other methods share the table.
+    ranked = list(dict.fromkeys(x for table in found.values() for x in table.index[:most]))
+    if len({frozenset(table.index) for table in found.values()}) == 1:
+        ranked = ranked[:most]
+    return [[name, *(_cell(kind, x, name) for kind, x in found.items())] for name in ranked]
+
+
+def _cell(measure: Measure, table: pd.DataFrame, name: str) -> str:
+    if name not in table.index:
+        return ""
+    value, low, high, clear = (table[column][name] for column in ("value", "low", "high", "clear"))
+    if math.isnan(value):
+        return "NaN"
+    in_units = measure.group == "morris"
+    text = number(value) if in_units else f"{value:+.3f}" if measure.signed else f"{value:.3f}"
+    if math.isfinite(half := max(high - value, value - low)):
+        text += f" ± {number(half, 2)}" if in_units else f" ± {half:.3f}"
+    return text if clear or not measure.floor else f"({text})"
