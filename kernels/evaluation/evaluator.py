@@ -161,7 +161,7 @@ class _Scenario:
         if not self.model.system.rates:
             for node in self.nodes:
                 broken = ~np.isfinite(np.atleast_2d(results.values[node])).all(axis=0)
-                results.note(status=broken * np.int8(Status.NOT_FINITE))
+                results.note(status=np.where(broken, Status.NOT_FINITE, 0).astype(np.int8))
         return results
 
     def _solve(self, runs: Runs, values: Floats, initial: Floats, results: Results) -> None:

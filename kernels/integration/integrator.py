@@ -147,7 +147,7 @@ class _Batch:
         """`integral(max(I - beds, 0))` is 0 in every pass that steps over a short excess."""
         if self.integrator.convergence.order > 2:
             return np.zeros(len(result.steps), bool)
-        return np.any(self._zeros(result) & (result.steps < _STEPS_TO_TRUST_A_ZERO), axis=0)
+        return self._zeros(result).any(axis=0) & (result.steps < _STEPS_TO_TRUST_A_ZERO)
 
     def _zeros(self, result: Pass) -> Flags:
         """For each output and run, whether it is 0 throughout."""

@@ -62,9 +62,7 @@ class Convergence:
         expected = (distances[: self.witnesses] / shrinkage).max(axis=0)
         # Two terms of the error can cancel. A distance that fell too fast to be true shows it.
         earlier = distances[self.witnesses] / 2.0 ** (self.order * self.witnesses + 1)
-        return np.divide(
-            np.where(np.isfinite(earlier), np.fmax(expected, earlier), expected), trust
-        )
+        return np.asarray(np.maximum(expected, np.where(earlier < np.inf, earlier, 0)) / trust)
 
 
 class Pace:

@@ -10,7 +10,7 @@ from kernels.algebra.graph import Node
 from kernels.arrays import Flags, Floats
 from kernels.machine.interpreter import Formula
 from kernels.thresholds.matrices import MatrixFormula, solve_each
-from kernels.thresholds.spectra import leading_eigenvalue
+from kernels.thresholds.spectra import leading_eigenvalue, solve_m_matrix
 
 _MOST_ITERATIONS = 60  # at a double root each iteration only halves the distance
 _CONVERGED = 1e-11
@@ -33,6 +33,22 @@ class Newton:
         self.linear = not any(entry.varies for row in rows for entry in row.values())
         self._rates = Formula(list(rates.values()), parameters, states)
         self._jacobian = MatrixFormula(rows, states, parameters, states)
+
+    def only_attractor(self, values: Floats) -> tuple[Floats, Flags]:
+        """For linear rates: the root, and the runs that surely reach it from any start.
+
+        Those are the runs whose states flow into each other and drain, as an open population's do.
+        """
+        size = self._jacobian.shape[0]
+        origin = np.zeros((size, values.shape[1]))
+        losses = -self._jacobian(values, origin)
+        stays, drains = solve_m_matrix(losses, np.eye(size))
+        drains &= (losses[~np.eye(size, dtype=bool)] <= 0).all(axis=0)
+        with np.errstate(all="ignore"):
+            drains &= stays.max(axis=(0, 1)) * losses.max(axis=(0, 1)) < 1 / _NEUTRAL
+            inflows = zip(stays, self._rates(values, origin), strict=True)
+            root = sum((stay * inflow for stay, inflow in inflows), origin)
+        return root, drains & np.isfinite(root).all(axis=0)
 
     def conserved(self, values: Floats, x: Floats) -> Floats:
         """For each run, the projector (run, state, state) onto the weights of conserved totals.

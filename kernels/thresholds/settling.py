@@ -70,6 +70,10 @@ class Settler:
         resting = self.at_rest(values, start)
         result.found[:] = resting[:core].all(axis=0)
         result.state[core:][~resting[core:]] = np.nan
+        if not (stability or self.counters or result.found.all()) and self._newton.linear:
+            root, unique = self._newton.only_attractor(values)
+            np.copyto(result.state, root, where=unique & ~result.found)
+            result.found[unique] = True
         finite = np.isfinite(start).all(axis=0)
         pending = np.flatnonzero(finite & (~result.found | stability))
         for batch in batches(len(pending) if core else 0, core):
@@ -147,7 +151,7 @@ class Settler:
         rates, x = self._balance(values, x)[: len(self.rates)], x[: len(self.rates)]
         fading = (root.state == 0) & ((rates == 0) | (np.sign(rates) == -np.sign(x)))
         near = 1e-9 * np.where(fading, root.scale, np.abs(root.state))
-        return np.all(np.abs(x - root.state) <= near, axis=0)
+        return np.asarray((np.abs(x - root.state) <= near).all(axis=0))
 
 
 def _without_drift(

@@ -55,6 +55,10 @@ CLOSED_FORMS = {
         VACCINE + "S' = V/100 - S/25 - f*S; V' = S/25 - V/100 - leak*f*V",
         3 * (0.2 + 0.2 * 0.8),
     ),
+    "births, and vaccination that wanes": (
+        VACCINE + "S' = 10 + V/100 - S/25 - S/50 - f*S; V' = S/25 - V/100 - V/50 - leak*f*V",
+        3 * (3 + 0.2 * 4) / 7,
+    ),
     "vaccination until no one is left": (VACCINE + "S' = -S/25 - f*S; V' = S/25 - leak*f*V", 0.6),
     "leaky vaccine": (VACCINE, 3 * (5 + 0.2 * 4) / 9),
     "perfect vaccine": (VACCINE + "leak = 0", 1.8),
