@@ -9,7 +9,7 @@ from kernels.arrays import Array, Flags, Floats, Integers
 
 Z95 = NormalDist().inv_cdf(0.975)
 MOST_FAILED = 0.05
-_ROUNDING = 1e-13
+_ROUNDING = 1e-12
 
 Estimates = dict[str, Array]  # each is (column, *the statistic's axes)
 

@@ -5,14 +5,12 @@ from collections.abc import Iterator
 import xarray as xr
 
 from sweep.estimators.statistic import MOST_FAILED
-from sweep.findings.focus import Focus, group, outputs_by_interest
+from sweep.findings.focus import group, outputs_by_interest
 from sweep.findings.statements import widest_interval
 from sweep.findings.wording import listing, percent
 
 _HEAVY_TIES = 0.5
-_HEAVY_TAILS = (
-    20  # kurtosis: an exponential has 9, and a lognormal that spans a factor of 16 has 20
-)
+_HEAVY_TAILS = 20  # kurtosis; an exponential has 9
 _UNCONVERGED = 0.1  # half-width of an index
 _ANALYSES = {
     "summary": "summary",
@@ -26,16 +24,17 @@ _ANALYSES = {
 def analysis_cautions(results: xr.DataTree) -> list[str]:
     """For every recorded output. Those about the runs stand in the attribute `warnings`."""
     sentences: list[str] = []
-    for name in outputs_by_interest(results):
+    experiment, names = results.attrs["experiment"], outputs_by_interest(results)
+    for name in names:
         found = {kind: x for kind in _ANALYSES if (x := group(results, kind, name)) is not None}
         sentences += _failures(name, found)
         if found:
             sentences += _constancy(name, next(iter(found.values())))
         if "prcc" in found:
             sentences += _rank_cautions(name, found["prcc"])
-        if "sobol" in found:
-            sentences += _variance_cautions(Focus.on(results, name))
-    return list(dict.fromkeys(sentences))
+        if "summary" in found and experiment["states"]:
+            sentences += _within_tolerance(name, found["summary"], experiment["time"]["tolerance"])
+    return list(dict.fromkeys([*sentences, *_variance_cautions(results, names)]))
 
 
 def prcc_cautions(name: str, prcc: xr.Dataset) -> list[str]:
@@ -47,15 +46,17 @@ def _at_the_end(flags: xr.DataArray) -> xr.DataArray:
     return flags.isel(time=-1, missing_dims="ignore")
 
 
-def _where(flags: xr.DataArray) -> str:
-    if flags.all():
+def _where(flags: xr.DataArray, relevant: xr.DataArray | bool = True) -> str:
+    """Where the flags are set, unless that is everywhere relevant."""
+    everywhere = flags | ~(xr.ones_like(flags) & relevant)
+    if everywhere.all():
         return ""
     if "scenario" in flags.dims:
         others = [x for x in flags.dims if x != "scenario"]
-        if (flags.any(others) == flags.all(others)).all():
+        if (everywhere.all(others) | ~flags.any(others)).all():
             names = flags["scenario"].values[flags.any(others).values]
             return f" in scenario {listing([f'`{x}`' for x in names])}"
-    return " in part of the results"
+    return " at some times" if flags.dims == ("time",) else " in part of the results"
 
 
 def _parameters(flags: xr.DataArray) -> str:
@@ -78,7 +79,8 @@ def _failures(name: str, found: dict[str, xr.Dataset]) -> Iterator[str]:
 
 def _constancy(name: str, dataset: xr.Dataset) -> Iterator[str]:
     if (constant := _at_the_end(dataset["constant"])).any():
-        yield f"`{name}` is constant{_where(constant)}, so its indices are NaN."
+        where = _where(constant, _at_the_end(dataset["used"] > 0))
+        yield f"`{name}` is constant{where}, so its indices{' there' * bool(where)} are NaN."
 
 
 def _rank_cautions(name: str, prcc: xr.Dataset) -> Iterator[str]:
@@ -86,7 +88,7 @@ def _rank_cautions(name: str, prcc: xr.Dataset) -> Iterator[str]:
     coefficient, count = prcc["coefficient"].load(), prcc.sizes["parameter"]
     if (too_few := measurable & (prcc["used"] < count + 2)).any():
         yield (
-            f"`{name}` has too few samples{_where(too_few | ~measurable)} for the PRCC of {count} "
+            f"`{name}` has too few samples{_where(too_few, measurable)} for the PRCC of {count} "
             f"parameters, which needs {count + 2}: it is NaN."
         )
     if names := _parameters(prcc["pinned"]):
@@ -97,21 +99,36 @@ def _rank_cautions(name: str, prcc: xr.Dataset) -> Iterator[str]:
     if names := _parameters(_at_the_end(abs(coefficient) == 1)):
         yield f"The ranks of `{name}` follow exactly from {names}; the others' PRCC is given as 0."
     if names := _parameters(prcc["non_monotone"]):
-        yield f"The effect of {names} on `{name}` is strong but not monotone, so PRCC understates it."
+        where = _where(prcc["non_monotone"].any("parameter"), measurable)
+        yield f"The effect of {names} on `{name}` is strong but not monotone{where}: PRCC misses that."
     if (tied := _at_the_end((prcc["tied_share"] > _HEAVY_TIES) & measurable)).any():
-        yield f"Most values of `{name}` are tied{_where(tied)}, so its PRCC's p-values are rough."
+        yield f"Most values of `{name}` are tied{_where(tied, _at_the_end(measurable))}, so its PRCC's p-values are rough."
 
 
-def _variance_cautions(focus: Focus) -> Iterator[str]:
-    everywhere = focus.of("sobol", *(x for x in focus.position if x != "time"))
-    assert everywhere is not None
-    if (heavy := everywhere["kurtosis"] > _HEAVY_TAILS).any():
+def _variance_cautions(results: xr.DataTree, names: list[str]) -> Iterator[str]:
+    widths = {}
+    for name in names:
+        if (indices := group(results, "sobol", name)) is None:
+            continue
+        indices = indices.isel(time=-1, missing_dims="ignore")
+        if (heavy := indices["kurtosis"] > _HEAVY_TAILS).any():
+            yield (
+                f"`{name}` has heavy tails{_where(heavy, indices['kurtosis'].notnull())}, so a few "
+                f"runs decide its Sobol indices: analyse an output `log({name})` too."
+            )
+        if (width := widest_interval(indices)) > _UNCONVERGED:
+            widths[f"`{name}`"] = width
+    if widths:
         yield (
-            f"`{focus.name}` has heavy tails{_where(heavy | everywhere['constant'])}, so a few runs "
-            f"decide its Sobol indices: analyse an output `log({focus.name})` too."
+            f"The Sobol indices of {listing(list(widths))} have not converged: their intervals "
+            f"reach ±{max(widths.values()):.2g}. Raise `samples` in [sobol]."
         )
-    if (widest := widest_interval(everywhere)) > _UNCONVERGED:
+
+
+def _within_tolerance(name: str, summary: xr.Dataset, tolerance: float) -> Iterator[str]:
+    faint = (summary["sd"] < tolerance * abs(summary["mean"])) & ~summary["constant"]
+    if (faint := _at_the_end(faint)).any():
         yield (
-            f"The Sobol indices of `{focus.name}` have not converged: their intervals reach "
-            f"±{widest:.2g}. Raise `samples` in [sobol]."
+            f"`{name}` varies by less than the tolerance{_where(faint)}, so its indices may "
+            "describe the solver's error."
         )

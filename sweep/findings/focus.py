@@ -68,13 +68,10 @@ class Focus:
         return self.results["runs/baseline"][dimension].values[self.position[dimension]]
 
     def where(self, *unsaid: str) -> str:
-        """Such as ` at time 50, c1 = 2, scenario today`; empty if there is nothing to say."""
-        parts = []
-        for dimension in sorted(self.position, key=lambda x: (x != "time", x == "scenario")):
-            if dimension not in unsaid:
-                label = self.label(dimension)
-                sign = " " if dimension in ("time", "scenario") else " = "
-                parts.append(
-                    f"{dimension}{sign}{label if isinstance(label, str) else f'{label:g}'}"
-                )
-        return f" at {', '.join(parts)}" if parts else ""
+        """Such as ` at time 50, c1 = 2 in scenario today`; empty if there is nothing to say."""
+        labels = {name: self.label(name) for name in self.position if name not in unsaid}
+        texts = {name: x if isinstance(x, str) else f"{x:g}" for name, x in labels.items()}
+        scenario = f" in scenario {texts.pop('scenario')}" if "scenario" in texts else ""
+        parts = [f"time {texts.pop('time')}"] if "time" in texts else []
+        parts += [f"{name} = {text}" for name, text in texts.items()]
+        return f" at {', '.join(parts)}{scenario}" if parts else scenario

@@ -53,10 +53,10 @@ def tally_of(records: Sequence[Record]) -> dict[str, int]:
 
 
 def outcome_sentences(ensemble: Ensemble, records: Sequence[Record], cube: Path) -> list[str]:
-    sentences = []
+    sentences, setting = [], f"In [{ensemble.method}]" if ensemble.study else "At the baseline"
     tally = ({KEPT: 0} if ensemble.condition else {}) | tally_of(records)
     for outcome, count in tally.items():
-        sentence = f"In {ensemble.method}, {count_of(count, ensemble.runs)} {phrase(outcome)}."
+        sentence = f"{setting}, {count_of(count, ensemble.runs)} {phrase(outcome)}."
         if 0 < count < ensemble.runs and outcome != KEPT:
             having = [i for i, record in enumerate(records) if outcome in record.tally]
             chosen = np.unique(np.linspace(0, len(having) - 1, _TILES).astype(int))
