@@ -4,25 +4,23 @@ from argparse import Namespace
 
 from sweep.api.experiments import default_folder
 from sweep.cli.terminal import TerminalMonitor, show
-from sweep.execution import batch
-from sweep.execution.disk import check_room, explaining_disk_errors
+from sweep.execution import batch, preparation
+from sweep.execution.disk import explaining_disk_errors
 from sweep.execution.sweep_run import SweepRun
 from sweep.experiment.loading import load_experiment
-from sweep.jobs.plan import Plan, bytes_of, jobs_of
+from sweep.jobs.plan import Plan, jobs_of
 
 
 def command(options: Namespace) -> None:
     plan, monitor = Plan(load_experiment(options.experiment)), TerminalMonitor()
     run = SweepRun(plan, options.out or default_folder(options.experiment), monitor)
-    run.check_folder()
     if options.parts > (chunks := len(jobs_of(plan.simulations))):
         monitor.warn(f"There are only {chunks} chunks, so some of the parts have nothing to do.")
     with explaining_disk_errors(run.folder.path):
-        if not run.folder.cube.exists():
-            check_room(run.folder.path, bytes_of(jobs_of(list(plan.stages.values()))))
-        cluster = plan.experiment.file.cluster
-        scripts = batch.write_scripts(options.experiment, run.folder, options.parts, cluster)
-    show("Wrote {} and {}.".format(*scripts))
+        if not preparation.is_finished(plan, run.records):
+            preparation.check_room_for_rest(plan, run.records)
+        scripts = batch.write_scripts(plan, options.experiment, run.folder, options.parts)
+    show("Wrote {} and {}. The logs go beside them.".format(*scripts))
     if options.submit:
         show("Submitted the parts as job {}, and job {} to finish.".format(*batch.submit(*scripts)))
     else:

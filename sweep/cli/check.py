@@ -6,8 +6,9 @@ from typing import Any
 
 from kernels.thresholds.reproduction import R0Status
 from sweep.cli.terminal import TerminalMonitor, duration_text, show, show_table
-from sweep.execution.clusters import jobqueue_class
 from sweep.execution.disk import size_text
+from sweep.execution.memory import memory_warnings
+from sweep.execution.queues import jobqueue_class
 from sweep.execution.threads import default_workers
 from sweep.experiment.description import describe_experiment
 from sweep.experiment.experiment import Experiment
@@ -36,6 +37,7 @@ def command(options: Namespace) -> None:
     for warning in [
         *experiment.warnings,
         *trial.step_warnings(plan),
+        *memory_warnings(plan),
         *(basis.warnings if basis else ()),
     ]:
         monitor.warn(warning)

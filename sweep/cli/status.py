@@ -19,15 +19,14 @@ def command(options: Namespace) -> None:
     show_table(["", "chunks done", "missing"], map(_row, stages))
     if progress.damaged:
         show(f"Lost or cut short: {listing(progress.damaged)}.")
-    for sentence in progress.warnings if progress.finished else ():
-        show(sentence)
-    if not progress.finished:
-        for stage in stages:
-            for outcome, count in stage.tally.items():
-                show(
-                    f"In {stage.title}, so far {count_of(count, stage.runs_done)} {phrase(outcome)}."
-                )
-        show("To go on, run the experiment again with the same --out.")
+    if progress.finished:
+        for sentence in progress.warnings:
+            show(sentence)
+        return
+    for stage in stages:
+        for outcome, count in stage.tally.items():
+            show(f"In {stage.title}, so far {count_of(count, stage.runs_done)} {phrase(outcome)}.")
+    show("To go on, run the experiment again with the same --out.")
 
 
 def _row(stage: StageProgress) -> list[str]:

@@ -2,12 +2,13 @@
 
 cube.zarr/                    appears whole, by a rename, so processes may race to create it
 .sweep/<fingerprint>/         a record for each finished job, and files still being written
-.sweep/published              the files that we wrote outside the cube, one a line
+.sweep/logs/                  of the workers that `[cluster]` starts
+.sweep/published              the files that we wrote outside the cube
 """
 
 import json
 import shutil
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,7 +20,9 @@ from sweep.cube.skeleton import FORMAT_VERSION, METADATA, Skeleton
 
 CUBE = "cube.zarr"
 REPORT = "report.html"
+_LISTING = "published"
 _PRIVATE = ".sweep"
+_DRAWN = (REPORT, "tables", "figures")
 
 
 @dataclass(frozen=True)
@@ -40,14 +43,34 @@ class ResultsFolder:
     def private(self) -> Path:
         return self.path / _PRIVATE
 
+    @property
+    def logs(self) -> Path:
+        return self.private / "logs"
+
     def refusal(self, cause: str) -> InputError:
         return refusal(Place(str(self.path)), cause)
 
-    def root(self) -> dict[str, Any] | None:
-        """The cube's root document; None if there is no cube."""
+    def check_is_folder(self) -> None:
         if self.path.exists() and not self.path.is_dir():
             raise self.refusal("it is a file, and results need a folder.")
+
+    def check_vacant(self) -> None:
+        """Refuse to begin where the report would overwrite someone's files."""
+        if not self.private.is_dir() and (taken := [x for x in self.contents() if x in _DRAWN]):
+            cause = f"it holds {quoted(taken)}, which this program did not write."
+            raise self.refusal(f"{cause} Choose another folder with --out.")
+
+    def contents(self) -> list[str]:
+        return sorted(path.name for path in self.path.glob("[!.]*"))
+
+    def root(self) -> dict[str, Any] | None:
+        """The cube's root document; None if there is no cube."""
+        self.check_is_folder()
         return read_root(self.cube) if self.cube.exists() else None
+
+    def attrs(self) -> dict[str, Any]:
+        attrs: dict[str, Any] = read_root(self.cube)["attributes"]
+        return attrs
 
     def create(self, skeleton: Skeleton, attrs: Mapping[str, Any]) -> None:
         """Make an empty cube, unless another process gets there first."""
@@ -85,61 +108,55 @@ class ResultsFolder:
 
     def _update(self, name: str, data: bytes) -> None:
         path = self.cube / name
-        if not path.exists() or path.read_bytes() != data:
-            path.parent.mkdir(exist_ok=True)
-            self.private.mkdir(exist_ok=True)
+        if _holds(path, data):
+            return
+        path.parent.mkdir(exist_ok=True)
+        self.private.mkdir(exist_ok=True)
+        try:
             durable.replace_file(path, data, self.private)
-            durable.sync_folders([path.parent])
+        except FileNotFoundError:  # another process finished too, and swept up our draft
+            durable.replace_file(path, data, self.private)
+        durable.sync_folders([path.parent])
 
     def publish(self, name: str, data: bytes) -> Path:
         """Write a file beside the cube, such as `figures/R0.png`, and note that it is ours."""
         path = self.path / name
-        self.private.mkdir(parents=True, exist_ok=True)
-        if name not in self.published():
-            with (self.private / "published").open("a", encoding="utf-8") as names:
-                names.write(f"{name}\n")
+        self.claim([name])
         path.parent.mkdir(exist_ok=True)
         durable.replace_file(path, data, self.private)
         return path
 
+    def claim(self, names: Iterable[str]) -> None:
+        """Note files as ours, before they are written."""
+        self.private.mkdir(parents=True, exist_ok=True)
+        known = self._listed()
+        if new := [name for name in names if name not in known]:
+            self._list([*known, *new])
+
     def withdraw(self, names: Collection[str]) -> None:
         """Delete these of our files, and forget them: the user may take their names again."""
-        published = self.published()
-        for name in (x for x in published if x in names):
+        published, going = self.published(), set(names)
+        for name in going.intersection(published):
             (self.path / name).unlink(missing_ok=True)
-            with suppress(OSError):
-                if len(Path(name).parts) > 1:
+            if len(Path(name).parts) > 1:
+                with suppress(OSError):
                     (self.path / name).parent.rmdir()
-        if len(kept := [f"{x}\n" for x in published if x not in names]) < len(published):
-            durable.replace_file(self.private / "published", "".join(kept).encode(), self.private)
+        if len(kept := [name for name in published if name not in going]) < len(published):
+            self._list(kept)
+
+    def _list(self, names: list[str]) -> None:
+        # Replaced whole: a name cut short by a full disk could be that of a user's file.
+        durable.replace_file(self.private / _LISTING, json.dumps(names).encode(), self.private)
 
     def published(self) -> list[str]:
-        listing = self.private / "published"
-        names = listing.read_text(encoding="utf-8").splitlines() if listing.exists() else []
         inside = self.path.resolve()
-        return [x for x in names if x and (self.path / x).parent.resolve().is_relative_to(inside)]
+        return [x for x in self._listed() if (inside / x).parent.resolve().is_relative_to(inside)]
 
-    def foreign(self) -> list[str]:
-        """What a folder without a cube holds that is not ours."""
-        ours = {_PRIVATE, CUBE, *(Path(name).parts[0] for name in self.published())}
-        names = sorted(x.name for x in self.path.iterdir()) if self.path.is_dir() else []
-        return [name for name in names if name not in ours and not name.startswith(".")]
-
-    def clear(self) -> None:
-        """Delete what we wrote, and nothing else."""
-        if not self.cube.exists() and (others := self.foreign()):
-            raise self.refusal(
-                f"it holds no results but other things, such as {quoted(others[:3])}, so --fresh "
-                "leaves it alone. Choose another folder with --out."
-            )
-        if self.cube.exists() and not self.private.is_dir():
-            read_root(self.cube)  # refuses someone else's
-        self.withdraw(self.published())
-        if self.cube.exists():  # out of sight at once, so that a kill leaves no half of it
-            self.private.mkdir(exist_ok=True)
-            self.cube.rename(durable.scratch_name(self.private))
-        if self.private.exists():
-            shutil.rmtree(self.private)
+    def _listed(self) -> dict[str, None]:
+        try:
+            return dict.fromkeys(json.loads((self.private / _LISTING).read_bytes()))
+        except (FileNotFoundError, ValueError):
+            return {}
 
     def sweep_up(self) -> None:
         """Delete what killed writers left."""
@@ -147,10 +164,14 @@ class ResultsFolder:
             *self.private.glob(f"*{durable.PARTIAL}"),
             *self.private.glob(f"*/*{durable.PARTIAL}"),
         ]:
-            if path.is_dir():
+            if path.is_dir() and not path.is_symlink():
                 shutil.rmtree(path, ignore_errors=True)
             else:
                 path.unlink(missing_ok=True)
+
+
+def _holds(path: Path, data: bytes) -> bool:
+    return path.exists() and path.read_bytes() == data
 
 
 def read_root(cube: Path) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """The proof that a job is done: a record, written once its chunks are safely on disk."""
 
 import json
-import os
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -28,10 +27,13 @@ class Records:
         # Named for the experiment, so that a straggler from another finds nowhere to write.
         return self.folder.private / self.fingerprint
 
+    def absolute(self) -> "Records":
+        return Records(ResultsFolder(self.folder.path.absolute()), self.fingerprint)
+
     def names(self) -> set[str]:
-        """Cheap, and unchecked: for showing progress."""
+        """Cheap, and unchecked: a name that is here may belong to a damaged job."""
         try:
-            return {entry.name for entry in os.scandir(self.path)}
+            return {path.name for path in self.path.iterdir()}
         except FileNotFoundError:
             return set()
 
@@ -48,6 +50,9 @@ class Records:
         cube = self.folder.cube
         whole = all(durable.has_size(cube / file, size) for file, size in record.files.items())
         return record if whole else None
+
+    def forget(self, name: str) -> None:
+        (self.path / name).unlink(missing_ok=True)
 
     def of_stage(self, stage: str, count: int) -> Iterator[Record | None]:
         return (self.read(job_name(stage, index)) for index in range(count))

@@ -1,6 +1,7 @@
 """Opening finished results, and refusing any that are not whole."""
 
 import itertools
+import json
 import math
 from collections.abc import Iterator
 from os import PathLike
@@ -45,18 +46,33 @@ def locate_cube(path: str | PathLike[str]) -> Path:
 
 
 def damaged_files(cube: Path, root: dict[str, Any]) -> Iterator[str]:
-    coordinates = root["attributes"]["coordinate_bytes"]
-    nodes = root["consolidated_metadata"]["metadata"]
     # Two names that differ in case alone become one when they are copied to macOS or Windows.
-    present = {x.parent.relative_to(cube).as_posix() for x in cube.rglob(METADATA)}
-    for path, node in nodes.items():
-        if path not in present:
-            yield f"{path}/{METADATA}"
+    described = {x.relative_to(cube).as_posix() for x in cube.rglob(METADATA) if _is_json(x)}
+    for name, size in own_files(root).items():
+        if not (name in described if size is None else has_size(cube / name, size)):
+            yield name
+
+
+def own_files(root: dict[str, Any]) -> dict[str, int | None]:
+    """What we write into a cube: each chunk with its size, and each description with None."""
+    coordinates = root["attributes"]["coordinate_bytes"]
+    files: dict[str, int | None] = {METADATA: None}
+    for path, node in root["consolidated_metadata"]["metadata"].items():
+        if node["node_type"] == "group":
+            files[f"{path}/{METADATA}"] = None
         # What a user has added, by zarr's own writer, is compressed, and theirs to look after.
-        if node["node_type"] == "array" and node["codecs"][-1]["name"] in ("bytes", "vlen-utf8"):
-            for name, size in _chunk_sizes(path, node):
-                if not has_size(cube / name, coordinates.get(name, size)):
-                    yield name
+        elif node["codecs"][-1]["name"] in ("bytes", "vlen-utf8"):
+            files[f"{path}/{METADATA}"] = None
+            files |= {name: coordinates.get(name, size) for name, size in _chunk_sizes(path, node)}
+    return files
+
+
+def _is_json(path: Path) -> bool:
+    try:
+        json.loads(path.read_bytes())
+    except ValueError:
+        return False
+    return True
 
 
 def _chunk_sizes(path: str, node: dict[str, Any]) -> Iterator[tuple[str, int]]:

@@ -1,9 +1,11 @@
 """All of a cube but its results: groups, descriptions of arrays, and coordinates."""
 
+import hashlib
 import json
 import struct
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -40,6 +42,12 @@ class Skeleton:
                     self.nodes[path] = coordinate.metadata()
                     self.coordinates[coordinate.chunk_file({})] = data
 
+    @cached_property
+    def layout(self) -> str:
+        """A digest of where each number lies, whatever the descriptions say."""
+        nodes = {path: node | {"attributes": {}} for path, node in sorted(self.nodes.items())}
+        return hashlib.sha256(_json(nodes)).hexdigest()[:16]
+
     def files(self) -> dict[str, bytes]:
         """All but the root's, each after its folder's own."""
         described = {f"{path}/{METADATA}": _json(node) for path, node in self.nodes.items()}
@@ -63,7 +71,9 @@ class Skeleton:
 
 
 def _listing(nodes: Mapping[str, Any]) -> dict[str, Any]:
-    return {"consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": nodes}}
+    return {
+        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": nodes}
+    }
 
 
 def _encoded(labels: Sequence[Any]) -> tuple[str, bytes]:

@@ -3,59 +3,66 @@
 import shlex
 import shutil
 import subprocess
-import sys
 from pathlib import Path
-
-from dask.utils import parse_bytes
 
 from sweep.cube.folder import ResultsFolder
 from sweep.errors import RunError
+from sweep.execution import launching
+from sweep.execution.memory import MemoryNeed
 from sweep.experiment.document import Cluster
+from sweep.jobs.plan import Plan
+
+_FOLDER = "batch"
+_FOR_A_PART = 1_000_000_000, 500_000_000  # bytes: the program, and each thread's chunk
 
 
-def write_scripts(
-    experiment: Path, folder: ResultsFolder, parts: int, cluster: Cluster | None
-) -> tuple[Path, Path]:
-    command = [
-        sys.executable,
-        "-m",
-        "sweep",
-        experiment.absolute(),
-        "--out",
-        folder.path.absolute(),
-    ]
-    run = f'{shlex.join(map(str, command))} --workers "${{SLURM_CPUS_PER_TASK:-1}}"'
-    table = cluster or Cluster()
+def write_scripts(plan: Plan, file: Path, folder: ResultsFolder, parts: int) -> tuple[Path, Path]:
+    table, need = plan.experiment.file.cluster or Cluster(), MemoryNeed.of(plan)
+    for_part = _FOR_A_PART[0] + table.cores * _FOR_A_PART[1]
+    for_finish = max(for_part, need.total(table.cores))
+    if "memory" in table.model_fields_set:
+        for_part, for_finish = table.bytes, max(table.bytes, need.total())
+    words = shlex.join(["-m", "sweep", str(file.absolute()), "--out", str(folder.path.absolute())])
+    run = f'{launching.PYTHON} {words} --workers "${{SLURM_CPUS_PER_TASK:-1}}"'
     array = _script(
         f"Runs the chunks in {parts} parts. A part may be killed or repeated.",
-        [f"--array=1-{parts}", "--job-name=sweep-part", "--output=part-%a.log"],
+        [f"--array=1-{parts}", "--job-name=sweep-part", "--output=part-%a.log", _mem(for_part)],
         f'{run} --part "$SLURM_ARRAY_TASK_ID/{parts}"',
         table,
     )
     finish = _script(
         "Runs whatever the parts left, then the analyses and the report.",
-        ["--job-name=sweep-finish", "--output=finish.log"],
+        ["--job-name=sweep-finish", "--output=finish.log", _mem(for_finish)],
         run,
         table,
     )
-    return folder.publish("batch/parts.sh", array), folder.publish("batch/finish.sh", finish)
+    logs = ["finish.log", *(f"part-{part}.log" for part in range(1, parts + 1))]
+    folder.claim(f"{_FOLDER}/{name}" for name in logs)
+    return folder.publish(f"{_FOLDER}/parts.sh", array), folder.publish(
+        f"{_FOLDER}/finish.sh", finish
+    )
+
+
+def _mem(size: int) -> str:
+    return f"--mem={-(-size // 2**20)}M"
 
 
 def _script(purpose: str, own: list[str], command: str, table: Cluster) -> bytes:
-    given = table.model_fields_set
     directives = [*own, f"--cpus-per-task={table.cores}", f"--time={table.walltime}"]
-    directives += [f"--mem={-(-parse_bytes(table.memory) // 2**20)}M"] if "memory" in given else []
     directives += [f"--partition={table.queue}"] if table.queue else []
     directives += [f"--account={table.account}"] if table.account else []
+    if any(x.startswith("--mem") for x in table.job_extra_directives):  # Slurm takes one kind
+        directives = [x for x in directives if not x.startswith("--mem")]
     lines = [
         "#!/bin/bash",
         *(f"#SBATCH {directive}" for directive in (*directives, *table.job_extra_directives)),
         "",
         f"# {purpose}",
         *table.job_script_prologue,
+        *launching.path_lines(),
         f"exec {command}",
     ]
-    return "".join(f"{line}\n" for line in lines).encode()
+    return "".join(f"{line}\n" for line in lines).encode(errors="surrogateescape")
 
 
 def submit_commands(array: Path, finish: Path) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 
 
 class _Limit:
-    """The setting belongs to the process, so the first job in makes it and the last one undoes it."""
+    """The setting is the whole process's: the first job in makes it, the last undoes it."""
 
     def __init__(self) -> None:
         self._lock, self._jobs = threading.Lock(), 0

@@ -1,20 +1,25 @@
-"""Dask's distributed scheduler: someone's client, an address, or workers from a batch queue."""
+"""Jobs as tasks on Dask's distributed scheduler."""
 
-from collections.abc import Callable, Iterator
+import operator
+import pkgutil
+import uuid
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import Any
 
-from kernels.errors import Place, Problems, missing_extra, refusal
-from sweep.cube.records import Records
+from kernels.errors import Place, refusal
 from sweep.errors import RunError
-from sweep.execution.threads import Get
-from sweep.execution.workshop import check_worker
-from sweep.experiment.document import Cluster
+from sweep.execution.monitor import Monitor
+from sweep.execution.workshop import SAME_VERSION, Order, run_on_worker
+from sweep.jobs.plan import Job
 from sweep.version import __version__
 
-_SECONDS_TO_ANSWER = 10
+SECONDS_TO_CONNECT = 10
+SECONDS_OF_SILENCE = 120  # a scheduler is silent while it takes in a large graph
+_SECONDS_BETWEEN_CALLS = 1
+_KEPT = "What is done is kept: run the command again, without --fresh, to go on."
 
 
 @contextmanager
@@ -22,77 +27,87 @@ def client_at(address: str) -> Iterator[Any]:
     from distributed import Client
 
     try:
-        client = Client(address, timeout=_SECONDS_TO_ANSWER, set_as_default=False)
+        client = Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
     except ValueError as error:
         cause = f"`{address}` is not an address such as tcp://host:8786 ({error})."
         raise refusal(Place("--scheduler"), cause) from None
     except OSError:
-        cause = f"The scheduler at {address} did not answer within {_SECONDS_TO_ANSWER} s."
+        cause = f"The scheduler at {address} did not answer within {SECONDS_TO_CONNECT} s."
         raise RunError(f"{cause} Is it running, and can this machine reach it?") from None
-    with client:
-        yield client
-
-
-def jobqueue_class(table: Cluster, place: Place) -> Any:
-    problems = Problems()
-    with problems.at(place):
-        try:
-            import dask_jobqueue
-        except ImportError:
-            raise missing_extra("[cluster]", "dask-jobqueue", "cluster") from None
-        name = f"{table.kind}cluster"
-        return next(x for key, x in vars(dask_jobqueue).items() if key.casefold() == name)
-    raise problems.error()
-
-
-@contextmanager
-def client_from_queue(table: Cluster, place: Place, logs: Path) -> Iterator[Any]:
-    from distributed import Client
-
-    kind = jobqueue_class(table, place)
-    # A worker retires before its job is killed, and `adapt` then asks for another job.
-    lifetime = ["--lifetime", f"{int(0.9 * table.seconds)}s"]
-    stagger = ["--lifetime-stagger", f"{int(0.04 * table.seconds)}s"]
-    options = table.model_dump(exclude={"kind", "jobs"}, exclude_none=True) | {
-        "processes": 1,  # kernels release the GIL, and threads share the ranked inputs
-        "worker_extra_args": [*lifetime, *stagger, *table.worker_extra_args],
-        "scheduler_options": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-        | table.scheduler_options,
-        "log_directory": str(logs),
-    }
     try:
-        cluster = kind(**options)
-    except (TypeError, ValueError, RuntimeError) as error:
-        raise refusal(place, f"dask-jobqueue refuses it: {error}") from None
-    with cluster, Client(cluster, set_as_default=False) as client:
-        try:
-            cluster.scale(jobs=table.jobs)
-            cluster.sync(cluster._correct_state)  # else a refused job would be waited for for ever
-        except (OSError, RuntimeError) as error:
-            raise RunError(f"The batch system did not take a worker's job: {error}") from None
-        cluster.adapt(minimum_jobs=table.jobs, maximum_jobs=table.jobs)
         yield client
+    finally:
+        with suppress(OSError):  # a lost scheduler takes no leave
+            client.close(timeout=2)
 
 
-def checked_scheduler(client: Any, records: Records, say: Callable[[str], None]) -> Get:
-    """The client's `get`. Workers that join later are checked by their first job."""
-    from distributed import KilledWorker
-    from distributed.comm import CommClosedError
+def task_graph(order: Order, jobs: Sequence[Job]) -> tuple[dict[Any, Any], str]:
+    """The graph, and the key of its last task.
 
-    try:
-        if not client.run(check_worker, records, __version__):
-            say("Waiting for workers.")
-    except (ImportError, AttributeError, TypeError) as error:
-        raise RunError(f"A worker or the scheduler lacks episweep {__version__}: {error}") from None
+    It names our code and does not hold it. So the scheduler needs no episweep, and a worker
+    without it fails a task, where it would otherwise die unheard on reading one.
+    """
+    from dask.task_spec import DataNode, Task, TaskRef
 
-    def get(graph: Any, keys: Any) -> Any:
+    token = uuid.uuid4().hex  # a scheduler would answer a key that it knows from memory
+    sealed = DataNode(f"order-{token}", order.sealed())
+    name = f"{run_on_worker.__module__}:{run_on_worker.__name__}"
+    common = operator.call, Task(None, pkgutil.resolve_name, name), __version__, sealed.ref()
+    tasks = [
+        Task((f"chunk-{token}", i), *common, job.stage.name, job.index)
+        for i, job in enumerate(jobs)
+    ]
+    last = Task(f"done-{token}", "".format, *(TaskRef(task.key) for task in tasks))
+    return {node.key: node for node in (sealed, *tasks, last)}, str(last.key)
+
+
+@dataclass(frozen=True)
+class ClusterCrew:
+    client: Any
+    order: Order
+    monitor: Monitor
+    upkeep: Callable[[int], None] = lambda workers: None  # called while waiting
+
+    def __call__(self, jobs: Sequence[Job]) -> None:
+        from distributed import KilledWorker
+        from distributed.comm.core import CommClosedError
+
+        if self.client.status != "running":
+            raise RunError(f"The Dask client has no connection to a scheduler. {_KEPT}")
+        graph, last = task_graph(self.order, jobs)
+        (future,) = self.client.get(graph, [last], sync=False)
         try:
-            return client.get(graph, keys)
+            self._wait_for(future)
+            future.result()
+        except (ImportError, AttributeError) as error:
+            if isinstance(error, AttributeError) and error.name != run_on_worker.__name__:
+                raise
+            cause = f"A worker cannot import episweep {__version__} ({error})."
+            raise RunError(f"{cause} {SAME_VERSION}") from None
         except KilledWorker:
-            raise RunError(
-                "Worker after worker died on one chunk. Have they enough memory?"
-            ) from None
+            cause = "Worker after worker died on one chunk. Have they enough memory?"
+            raise RunError(f"{cause} {_KEPT}") from None
         except (CancelledError, CommClosedError):
-            raise RunError("The connection to the scheduler was lost.") from None
+            raise RunError(f"The connection to the scheduler was lost. {_KEPT}") from None
+        finally:
+            future.release()
 
-    return get
+    def _wait_for(self, future: Any) -> None:
+        from distributed import wait
+
+        had_workers = True
+        while not future.done():
+            try:
+                wait([future], timeout=_SECONDS_BETWEEN_CALLS)
+            except TimeoutError:
+                workers = self._count_workers()
+                if had_workers and not workers:
+                    self.monitor.say("Waiting for workers.")
+                had_workers = bool(workers)
+                self.upkeep(workers)
+
+    def _count_workers(self) -> int:
+        try:
+            return len(self.client.nthreads(callback_timeout=SECONDS_OF_SILENCE))
+        except OSError:
+            raise RunError(f"The scheduler has stopped answering. {_KEPT}") from None

@@ -17,11 +17,9 @@ def size_text(size: float) -> str:
     return f"{size:,.1f} TB"
 
 
-def check_room(folder: Path, needed: int) -> None:
-    existing = next(
-        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
-    )
-    if (free := shutil.disk_usage(existing).free) < needed:
+def check_room(folder: Path, needed: int, freed: int = 0) -> None:
+    existing = next(x for x in (folder.absolute(), *folder.absolute().parents) if x.exists())
+    if (free := shutil.disk_usage(existing).free + freed) < needed:
         raise RunError(
             f"The results need {size_text(needed)}, and the disk of {folder} has only "
             f"{size_text(free)} free. Record fewer outputs or times, or choose another --out."
@@ -36,7 +34,7 @@ def explaining_disk_errors(folder: Path) -> Iterator[None]:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise RunError(
                 f"The disk of {folder} is full ({error.strerror}). What is done is kept: make "
-                "room, and run the same command again."
+                "room, and run the command again, without --fresh."
             ) from error
         if error.errno in (errno.EACCES, errno.EROFS, errno.ENOTDIR, errno.ENOENT, errno.EEXIST):
             raise RunError(f"Cannot write to {folder}: {error}.") from error

@@ -2,7 +2,9 @@
 
 import platform
 from collections.abc import Mapping
+from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from sweep.cube.folder import ResultsFolder
@@ -10,11 +12,12 @@ from sweep.experiment.description import describe_experiment, describe_model
 from sweep.jobs.plan import Plan
 from sweep.version import __version__
 
-_LIBRARIES = ("numba", "numpy", "scipy", "SALib", "dask", "xarray", "zarr")
+_NUMERICAL = ("numba", "numpy", "scipy", "SALib")
+_LIBRARIES = (*_NUMERICAL, "dask", "xarray", "zarr")
 _WAYS_OUT = "Use --fresh to replace them, or --out to choose another folder."
 
 
-def descriptions(plan: Plan) -> dict[str, Any]:
+def _descriptions(plan: Plan) -> dict[str, Any]:
     """The attributes that may change without changing a result, such as the title."""
     experiment = plan.experiment
     return {
@@ -24,12 +27,17 @@ def descriptions(plan: Plan) -> dict[str, Any]:
     }
 
 
+@cache
+def _versions() -> dict[str, str]:
+    own = {"episweep": __version__, "python": platform.python_version()}
+    return own | {name: version(name) for name in _LIBRARIES}
+
+
 def first_attrs(plan: Plan) -> dict[str, Any]:
-    versions = {"episweep": __version__, "python": platform.python_version()}
     return {
         "complete": False,
-        **descriptions(plan),
-        "versions": versions | {name: version(name) for name in _LIBRARIES},
+        **_descriptions(plan),
+        "versions": _versions(),
         "warnings": [],
         "notes": [],
         "stages": {
@@ -38,7 +46,25 @@ def first_attrs(plan: Plan) -> dict[str, Any]:
         },
         "fingerprint": plan.fingerprint,
         "signature": plan.signature,
+        "layout": plan.skeleton.layout,
     }
+
+
+def experiment_warnings(plan: Plan) -> list[str]:
+    """Without the folders of the files, so that the cube is the same wherever they lie."""
+    recipe, warnings = plan.experiment.recipe, plan.experiment.warnings
+    for file in (recipe.place.file, recipe.model.place.file):
+        warnings = [warning.replace(file, Path(file).name) for warning in warnings]
+    return warnings
+
+
+def redescribe(plan: Plan, folder: ResultsFolder) -> None:
+    """Bring a finished cube's title and descriptions up to date."""
+    attrs = folder.attrs()
+    described = attrs | _descriptions(plan)
+    if described != attrs and _same_code(plan, attrs):
+        folder.restore(plan.skeleton)
+        folder.write_root(plan.skeleton, described)
 
 
 def check_same_experiment(plan: Plan, attrs: Mapping[str, Any], folder: ResultsFolder) -> None:
@@ -58,9 +84,25 @@ def check_same_experiment(plan: Plan, attrs: Mapping[str, Any], folder: ResultsF
         raise folder.refusal(f"it holds the results of another experiment: {listed}. {_WAYS_OUT}")
 
 
-def check_same_version(attrs: Mapping[str, Any], folder: ResultsFolder) -> None:
-    if (theirs := attrs["versions"]["episweep"]) != __version__:
+def _same_code(plan: Plan, attrs: Mapping[str, Any]) -> bool:
+    """The layout tells apart two states of a checkout that bear one version."""
+    theirs = attrs["versions"]["episweep"], attrs.get("layout")
+    return bool(theirs == (__version__, plan.skeleton.layout))
+
+
+def check_same_version(plan: Plan, attrs: Mapping[str, Any], folder: ResultsFolder) -> None:
+    if not _same_code(plan, attrs):
         raise folder.refusal(
-            f"episweep {theirs} began these results, and {__version__} would not add the same "
-            f"numbers to them. {_WAYS_OUT}"
+            f"another version of episweep ({attrs['versions']['episweep']}) began these results, "
+            f"and this one ({__version__}) would not add the same numbers to them. {_WAYS_OUT}"
         )
+
+
+def library_warnings(attrs: Mapping[str, Any]) -> list[str]:
+    old, new = attrs["versions"], _versions()
+    return [
+        f"These results were begun with {name} {old[name]} and go on with {new[name]}, so they "
+        "may differ from those of either. Use --fresh to make them with one."
+        for name in _NUMERICAL
+        if old[name] != new[name]
+    ]

@@ -11,7 +11,14 @@ from kernels.errors import Place, refusal
 
 Get = Callable[..., Any]  # Dask's scheduler interface: get(graph, keys)
 
-_GRANTS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NCPUS", "PBS_NUM_PPN", "NSLOTS")
+_GRANTS = (
+    "SLURM_CPUS_PER_TASK",
+    "SLURM_CPUS_ON_NODE",
+    "NCPUS",
+    "PBS_NUM_PPN",
+    "NSLOTS",
+    "LSB_DJOB_NUMPROC",
+)
 
 
 def default_workers() -> int:

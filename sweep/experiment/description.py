@@ -98,8 +98,7 @@ def signature(experiment: Experiment) -> dict[str, str]:
         "the tolerance": settings.tolerance,
         "the step": settings.step,
         "what is recorded": sorted(quantity.name for quantity in experiment.recorded),
-        "the strata": dict(model.strata),
-        "the list of parameters": list(model.parameters),
+        "the strata": sorted(model.strata.items()),
         "the order of the varied parameters": list(experiment.baseline),
         "the order of the grid and the scenarios": (list(experiment.points), list(file.scenarios)),
         "the infected states": digests(model.infected),
@@ -109,8 +108,8 @@ def signature(experiment: Experiment) -> dict[str, str]:
             sorted((x.value, w) for x, w in t.items()) for t in model.conserved
         ],
         "the events": [
-            (digests(x.nodes), [y.value for y in x.changes], x.every is None)
-            for x in model.system.events
+            ([x and digests([x]) for x in (y.at, y.every, y.until)], _by_state(y.changes))
+            for y in model.system.events
         ],
     }
     free = {x: p.value for x, p in model.parameters.items() if x not in experiment.given}
@@ -123,22 +122,26 @@ def signature(experiment: Experiment) -> dict[str, str]:
         ("the initial `{}`", model.initial),
     ):
         parts |= _named(title, (x.value for x in nodes), nodes.values())
+    starts = {x: v for x, v in model.initial_before_settling.items() if v is not model.initial[x]}
+    parts |= _named(
+        "the `{}` that settling starts from", (x.value for x in starts), starts.values()
+    )
     for quantity in experiment.stored_at_baseline:
         if quantity.kind != "state":
-            parts[f"the output `{quantity.name}`"] = digests(quantity.nodes)
+            parts[f"the output `{quantity.name}`"] = quantity.shape, digests(quantity.nodes)
     parts |= {f"the grid of `{axis.name}`": (axis.labels, axis.values) for axis in experiment.grid}
     for name, scenario in experiment.scenarios.items():
         parts[f"the scenario `{name}`"] = sorted(
             zip(scenario, digests(scenario.values()), strict=True)
         )
     for name, study in experiment.studies.items():
-        parts |= {
-            f"`{key}` of [{name}]": value for key, value in file.methods[name].model_dump().items()
-        }
+        # The columns that are passed over show in those that are read.
+        for key, value in file.methods[name].model_dump(exclude={"ignore"}).items():
+            parts[f"`{key}` of [{name}]"] = sorted(value.items()) if type(value) is dict else value
         if study.condition:
             parts[f"`keep` of [{name}]"] = digests([study.condition])
         if study.given:
-            parts[f"`file` of [{name}]"] = [digest(x.tobytes()) for x in study.given.values()]
+            parts[f"`file` of [{name}]"] = {x: digest(y.tobytes()) for x, y in study.given.items()}
     return {name: digest(repr(value).encode()) for name, value in parts.items()}
 
 

@@ -27,7 +27,7 @@ Duration = Annotated[str, _written_as(r"(\d+-)?\d+:\d\d:\d\d", 'a time such as "
 Word = Annotated[str, _written_as(r"[\w.,@:+-]+", "a name without spaces or quotes")]
 Count = Annotated[Whole, Field(ge=1)]
 BatchSystem = Annotated[
-    Literal["slurm", "pbs", "sge", "lsf", "htcondor", "moab", "oar"],
+    Literal["slurm", "pbs", "sge", "lsf"],
     BeforeValidator(lambda name: str(name).strip().casefold()),
 ]
 
@@ -47,6 +47,12 @@ class Cluster(Section):
     job_extra_directives: Names = Field(default_factory=list)
     worker_extra_args: Names = Field(default_factory=list)
     scheduler_options: dict[str, Any] = Field(default_factory=dict)
+
+    @property
+    def bytes(self) -> int:
+        from dask.utils import parse_bytes
+
+        return int(parse_bytes(self.memory))
 
     @property
     def seconds(self) -> int:

@@ -31,7 +31,11 @@ class Elasticities(Stage):
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment, model = experiment, experiment.model
-        labels, scenarios = list(model.parameters), max(len(experiment.scenarios), 1)
+        # By name, so that the order of a model's keys moves no number in the cube.
+        self.labels = labels = sorted(
+            model.parameters, key=lambda x: model.parameters[x].entry.name
+        )
+        scenarios = max(len(experiment.scenarios), 1)
         own = {
             x.name: variables.own_coordinates(model, x, experiment.settings.times)
             for x in experiment.recorded
@@ -67,8 +71,8 @@ class Elasticities(Stage):
             batches.grid_points(experiment, tile),
             batches.baseline_values(experiment),
         )
-        rows = np.arange(len(experiment.model.parameters))
-        chosen = rows[:, None] == rows[tile["parameter"]]
+        rows = np.array(list(experiment.model.parameters))
+        chosen = rows[:, None] == np.array(self.labels[tile["parameter"]])
         # At each point: no nudge, then each parameter up, then each down.
         factors = 1 + _NUDGE * np.hstack([np.zeros((len(rows), 1)), chosen, -1.0 * chosen])
         given = batches.at_points(experiment, points, baseline)

@@ -1,0 +1,102 @@
+"""Room in memory. Runs need little, but an analysis holds all samples of one grid point."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from sweep.errors import RunError
+from sweep.execution.disk import size_text
+from sweep.jobs.analysis import Analysis
+from sweep.jobs.plan import Plan
+from sweep.methods.lhs import Lhs
+
+_PROGRAM = 400_000_000  # Python, the libraries and the kernels
+# Both with tied values and rejected samples, which double what a plain analysis takes.
+_BYTES_A_VALUE, _BYTES_A_RANK = 80, 8
+_UNPAUSED = 0.8  # Dask pauses a worker beyond this share of its memory
+
+
+@dataclass(frozen=True)
+class MemoryNeed:
+    shared: int  # once in each process
+    per_job: int
+
+    @classmethod
+    def of(cls, plan: Plan) -> "MemoryNeed":
+        analyses = [stage for stage in plan.analyses if isinstance(stage, Analysis)]
+        return cls(
+            _PROGRAM + _BYTES_A_RANK * _ranks(analyses),
+            _BYTES_A_VALUE * max(map(_values_in_a_job, analyses), default=0),
+        )
+
+    def total(self, jobs: int = 1) -> int:
+        return self.shared + jobs * self.per_job
+
+    def shortfall(self, limit: int, holder: str) -> str | None:
+        if not self.per_job or self.total() <= limit:
+            return None
+        return (
+            f"The analyses need up to {size_text(self.total())} of memory in one process, and "
+            f"{holder} may use {size_text(limit)}. Give it more, or take fewer samples. The runs "
+            "alone need little: --part 1/1 does them and leaves the analyses."
+        )
+
+    def jobs_within(self, limit: int, holder: str) -> int:
+        """How many analyses fit at once. Raises `RunError` if none does."""
+        if cause := self.shortfall(limit, holder):
+            raise RunError(cause)
+        return max(1, (limit - self.shared) // max(self.per_job, 1))
+
+
+def usable_by_worker(granted: int) -> int:
+    return int(_UNPAUSED * granted)
+
+
+def memory_warnings(plan: Plan) -> list[str]:
+    """For the plain command, which runs on `[cluster]` if there is one."""
+    table, need = plan.experiment.file.cluster, MemoryNeed.of(plan)
+    if table:
+        cause = need.shortfall(usable_by_worker(table.bytes), "a worker of [cluster]")
+    else:
+        cause = need.shortfall(memory_limit(), "this machine")
+    return [cause] if cause else []
+
+
+def _ranks(analyses: Sequence[Analysis]) -> int:
+    return sum(x.samples * len(x.labels) for x in {y.study for y in analyses} if isinstance(x, Lhs))
+
+
+def _values_in_a_job(analysis: Analysis) -> int:
+    runs = math.prod(map(len, analysis.ensemble.run_dimensions.values()))
+    return runs * math.prod(analysis.tiling.chunks.values())
+
+
+def memory_limit() -> int:
+    """The bytes that this process may use, by machine, cgroup and Slurm."""
+    import psutil
+
+    limits = [psutil.virtual_memory().total, _slurm_grant(), *map(_cgroup_limit, _CGROUP_FILES)]
+    return int(min(filter(None, limits)))
+
+
+# As `distributed.system` reads them; importing that would cost every run half a second.
+_CGROUP_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def _cgroup_limit(file: str) -> int:
+    try:
+        return _whole(Path(file).read_text().strip())
+    except OSError:
+        return 0
+
+
+def _slurm_grant() -> int:
+    names = ("SLURM_MEM_PER_NODE", "SLURM_MEM_PER_CPU", "SLURM_CPUS_ON_NODE")
+    per_node, per_cpu, cpus = (_whole(os.environ.get(name, "")) for name in names)
+    return (per_node or per_cpu * cpus) * 2**20
+
+
+def _whole(text: str) -> int:
+    return int(text) if text.isdecimal() else 0
