@@ -70,8 +70,6 @@ def _analyse(values: Floats, factors: int, weights: Floats, accuracy: float) -> 
     for name, half in halves.items():
         found[f"{name}_low"], found[f"{name}_high"] = found[name] - half, found[name] + half
         found[f"{name}_floor"] = np.maximum(half, accuracy)
-    # Without a first-order effect, B and AB - A are unrelated, with variances V and 2 V ST.
-    found["S1_floor"] = np.maximum(Z95 * np.sqrt(2 * found["ST"] / used[:, None]), accuracy)
     earlier = [_point_estimates(values[..., :n], factors) for n in convergence_sizes(samples)[:-1]]
     for name in ("S1", "ST"):
         found[f"{name}_convergence"] = np.stack([x[name] for x in (*earlier, found)], axis=-1)
@@ -133,7 +131,7 @@ def _indices(sums: Estimates) -> Estimates:
     first = sums["first"] / total_variance
     found = {"S1": first, "ST": sums["total"] / (2 * total_variance)}
     if "pairs" in sums:
-        found["S2"] = sums["pairs"] / total_variance[:, None] - first[:, None] - first[:, :, None]
+        found["S2"] = sums["pairs"] / total_variance[:, None] - (first[:, None] + first[:, :, None])
     return found
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -40,6 +40,16 @@ class VariedEntry(ParameterEntry):
     @property
     def needs_value(self) -> bool:
         return super().needs_value and not self.kinds
+
+    @model_validator(mode="before")
+    @classmethod
+    def _arguments_need_their_distribution(cls, table: Any) -> Any:
+        keys = {str(key).casefold() for key in table} if isinstance(table, dict) else set()
+        if keys & {"mean", "sd", "ci95"} or (keys & {"min", "max"} and keys & set(moments.KINDS)):
+            raise Mistake("a distribution holds its numbers: { normal = { mean = 1, sd = 2, min = 0 } }.")
+        if keys & {"min", "max"}:
+            raise Mistake("for a range, write { uniform = [min, max] }.")
+        return table
 
     @model_validator(mode="after")
     def _one_distribution(self) -> Self:

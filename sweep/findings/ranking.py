@@ -72,7 +72,7 @@ def _cell(measure: Measure, table: pd.DataFrame, name: str) -> str:
     if math.isnan(value):
         return "NaN"
     in_units = measure.group == "morris"
-    text = number(value) if in_units else f"{value:+.3f}" if measure.signed else f"{value:.3f}"
+    text = number(value) if in_units else f"{value:+z.3f}" if measure.signed else f"{value:z.3f}"
     if math.isfinite(half := max(high - value, value - low)):
         text += f" ± {number(half, 2)}" if in_units else f" ± {half:.3f}"
     return text if clear or not measure.floor else f"({text})"

@@ -1,0 +1,36 @@
+import itertools
+from types import SimpleNamespace
+
+import pytest
+
+import sweep
+from sweep.cli.main import main
+
+
+@pytest.fixture
+def run_toml(tmp_path):
+    """Runs an experiment, given as the text of its file, in a results folder of its own."""
+    numbers = itertools.count()
+
+    def run(text):
+        path = tmp_path / f"experiment{next(numbers)}.toml"
+        path.write_text(text, encoding="utf-8")
+        return sweep.run(path, out=path.with_suffix(""), report=False)
+
+    return run
+
+
+@pytest.fixture
+def command(tmp_path, capsys, monkeypatch):
+    """Runs the command line in this process, in a temporary folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as leaving:
+            status = leaving.code
+        printed = capsys.readouterr()
+        return SimpleNamespace(status=status, out=printed.out, err=printed.err)
+
+    return run

@@ -1,0 +1,219 @@
+"""What an experiment file means, and what is said when it is wrong."""
+
+import numpy as np
+import pytest
+
+import sweep
+from sweep.experiment.loading import load_experiment
+
+SIR = 'model = "sir"\n[time]\nend = 10\n'
+FUNCTION = """
+[model.parameters]
+a = 2
+b = "3 * a"
+c = 5
+[model.outputs]
+A = "a"
+B = "b"
+C = "c"
+"""
+
+
+def test_values_are_settled_in_order(run_toml):
+    results = run_toml(
+        FUNCTION
+        + """
+        [parameters]
+        a = { uniform = [1, 2] }
+        c = { where = "C * B = target", between = [0, 100] }
+        [grid]
+        target = [6, 12]
+        [scenarios]
+        plain = {}
+        halved = { a = "a / 2" }
+        swapped = { a = "b", b = "a" }
+        [lhs]
+        samples = 8
+        """
+    )
+    runs = results["runs/lhs"].to_dataset()
+    a = runs["parameters"].sel(parameter="a", drop=True)
+    for scenario, factors in {"plain": (1, 3), "halved": (0.5, 1.5), "swapped": (3, 1)}.items():
+        for target in (6, 12):
+            found = runs.sel(scenario=scenario, target=target)
+            np.testing.assert_allclose([found["A"], found["B"]], np.outer(factors, a))
+            np.testing.assert_allclose([found["C"], found["c"]], [target / (3 * a)] * 2)
+
+
+@pytest.mark.parametrize(
+    ("entries", "expected"),
+    [
+        ("a = { uniform = [1, 2] }", (1.5, 4.5)),
+        ("a = { uniform = [1, 2], value = 1.2 }", (1.2, 3.6)),
+        ("a = { choice = [7, 1, 2] }", (7, 21)),
+        ("a = { spread = 0.5 }", (2, 6)),
+        ("a = 4\nb = { spread = 0.5 }", (4, 12)),
+        ("a = { lognormal = { ci95 = [1, 9] } }", (3, 9)),
+        ('a = "2 * a"', (4, 12)),
+    ],
+)
+def test_the_baseline_takes_the_stated_value_or_the_median(run_toml, entries, expected):
+    baseline = run_toml(f"{FUNCTION}[parameters]\n{entries}")["runs/baseline"]
+    np.testing.assert_allclose([baseline["A"], baseline["B"]], expected)
+
+
+def test_generated_points_and_times_are_decimal():
+    grid = {
+        "beta": {"from": 0.1, "to": 0.5, "count": 5},
+        "gamma": {"from": 0.001, "to": 1, "count": 4, "scale": "log"},
+    }
+    loaded = load_experiment({"model": "sir", "time": {"end": 0.75, "every": 0.1}, "grid": grid})
+    assert loaded.points == {"beta": [0.1, 0.2, 0.3, 0.4, 0.5], "gamma": [0.001, 0.01, 0.1, 1]}
+    assert loaded.settings.times == (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.75)
+
+
+def test_a_dict_may_hold_arrays_and_tuples():
+    source = {
+        "model": "sir",
+        "time": {"at": np.arange(3)},
+        "grid": {"beta": np.array([0.2, 0.4])},
+        "parameters": {"gamma": {"uniform": (np.float64(0.1), 0.3)}},
+    }
+    loaded = load_experiment(source)
+    assert (loaded.points, loaded.baseline) == ({"beta": [0.2, 0.4]}, {"gamma": 0.2})
+
+
+CLEAN = """model = "sir"
+record = ["R0"]
+[time]
+end = 10
+[parameters]
+beta = { triangular = [0.2, 0.25, 0.5] }
+gamma = { normal = { mean = 0.1, sd = 0.01 } }
+[lhs]
+samples = 20
+"""
+SHOUTED = """Model = "SIR"
+RECORD = "R0"
+[Time]
+END = "10"
+[PARAMETERS]
+beta = { Triangular = ["1/5", "0,25", 0.5] }
+gamma = { NORMAL = { Mean = 0.1, SD = "1%" } }
+[LHS]
+Samples = 2e1
+"""
+TABLE = """Parameter ranges;;;;;;
+
+Name;Distribution;Min;Mode;Max;Mean;SD
+beta;Triangular;0,2;0,25;0,5;;
+ gamma ;normal;;;;0,1;0,01
+"""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_means_the_same_however_it_is_saved(run_toml, tmp_path, encoding):
+    clean = run_toml(CLEAN)
+    (tmp_path / "ranges.csv").write_text(TABLE, encoding=encoding, newline="\r\n")
+    from_table = CLEAN.replace("\nbeta", '\nfile = "ranges.csv"\n#').replace("\ngamma", "\n#")
+    for i, text in enumerate((SHOUTED, from_table)):
+        path = tmp_path / f"saved{i}.toml"
+        path.write_text(f"# Zoë’s\n{text}", encoding=encoding, newline="\r\n")
+        assert sweep.run(path, path.with_suffix(""), report=False).equals(clean)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            'model = "dtsm"\n[time]\nend = 5\n[parameters]\nbeta_1 = 2',
+            "line 5, parameters.beta_1: `beta_1` is not a parameter of the model, and no expression uses it. Did you mean `beta1`?",
+        ),
+        (SIR + "[grid]\nbta = [1, 2]", "line 5, grid.bta: `bta` is not a parameter of the model"),
+        (SIR + "[grid]\nS = [1, 2]", "grid.S: `S` is already a state"),
+        (SIR + "[grid]\nbeta = [1, 1]", "a value is given twice"),
+        (SIR + "[grid]\nbeta = []", "expected a list of values"),
+        (SIR + "[grid]\nbeta = { from = 1, to = 2 }", "`count` is missing"),
+        (SIR + "[grid]\nbeta = { from = 1, to = 2, cuont = 3 }", "Did you mean `count`?"),
+        (
+            SIR
+            + "[grid]\nbeta = { from = 1, to = 2, count = 9e6 }\ngamma = { from = 1, to = 2, count = 9e6 }",
+            "more than the limit of 10,000,000",
+        ),
+        (
+            SIR
+            + "[grid]\nbeta = { from = 1, to = 2, count = 1000 }\n[parameters]\ngamma = { spread = 0.1 }\n[lhs]\nsamples = 1e9",
+            "more than the limit of 10,000,000,000",
+        ),
+        (
+            SIR + "[scenarios]\nx = { bta = 1 }",
+            "scenarios.x.bta: `bta` is not a parameter. Did you mean `beta`?",
+        ),
+        (SIR + '[scenarios]\nx = { beta = "beta * S" }', "cannot depend on a state"),
+        (SIR + "[scenarios]\nx = 3", "expected a table"),
+        (SIR + "[parametres]\nbeta = 1", "Did you mean `parameters`?"),
+        (SIR + "[parameters]\nbeta = [0.1, 0.5]", "a range is written { uniform = [min, max] }"),
+        (SIR + "[parameters]\nbeta = { min = 0.1, max = 0.5 }", "write { uniform = [min, max] }"),
+        (SIR + "[initial]\nZ = 1", "`Z` has no equation"),
+        (
+            SIR + '[parameters]\nbeta = { spread = 0.1 }\n[lhs]\nsamples = 9\nkeep = "I > 3"',
+            "one answer a run",
+        ),
+        (SIR + 'record = ["I"]', "`record` stands under a table"),
+        (SIR + "every = 1e-9", "limit of 100,000 times"),
+        ('[time]\nend = 10\nmodel = "sir"', "`model` stands under a table"),
+        ('[parameters]\nbeta = 1\nmodel = "sir"', "`model` stands under a table"),
+        ('model = "sir"', "[time] is missing"),
+        ('model = "dtms"', "Did you mean `dtsm`?"),
+        ('model = "gone.toml"', "gone.toml"),
+        ('record = ["prevalance"]\n' + SIR, "Did you mean `prevalence`?"),
+        (
+            '[equations]\nx = "-x"',
+            'this is a model. An experiment names it: `model = "wrong.toml"`',
+        ),
+        (SIR + '[outputs]\nstatus = "I"', "outputs.status: the results need this name"),
+        (
+            '[time]\nend = 1\n[model.equations]\nsample = "1"',
+            "equations.sample: the results need this name",
+        ),
+        (
+            '[time]\nend = 1\n[model.equations]\ntime = "1"',
+            "equations.time: the results need this name",
+        ),
+        (
+            SIR + '[outputs]\nx = "value * I"\n[grid]\nvalue = [1, 2]',
+            "grid.value: the results need this name",
+        ),
+    ],
+)
+def test_a_mistake_gives_status_2_with_its_place_and_writes_nothing(
+    command, tmp_path, text, message
+):
+    (tmp_path / "wrong.toml").write_text(text)
+    done = command("wrong.toml")
+    assert (done.status, done.out) == (2, "")
+    assert message in done.err
+    assert ".toml" in done.err
+    assert [path.name for path in tmp_path.iterdir()] == ["wrong.toml"]
+
+
+def test_all_mistakes_come_in_one_message(run_toml):
+    with pytest.raises(sweep.InputError) as raised:
+        run_toml(
+            """model = "sir"
+            record = ["prevalance"]
+            sede = 1
+            [time]
+            end = -1
+            [parameters]
+            beta = { uniform = [2, 1] }
+            gama = 0.1
+            [outputs]
+            x = "2 beta S"
+            [scenarios]
+            a = { delta = 1 }
+            [lhs]
+            samples = "many"
+            """
+        )
+    assert {problem.place.line for problem in raised.value.problems} >= {2, 3, 4, 7, 8, 10, 12, 14}

@@ -1,0 +1,237 @@
+"""Each method through the whole engine, against SALib, SciPy and closed forms."""
+
+import numpy as np
+import pytest
+from SALib.analyze import fast, morris, sobol
+from SALib.sample import fast_sampler
+from SALib.sample import morris as morris_sampler
+from SALib.sample import sobol as sobol_sampler
+from scipy import stats
+
+import sweep
+from sweep.experiment.loading import load_experiment
+from sweep.findings.cautions import analysis_cautions
+from sweep.methods.table import METHODS
+
+ISHIGAMI = """
+seed = 3
+[model.parameters]
+x = 0
+y = 0
+z = 0
+[model.outputs]
+f = "sin(x) + 7*sin(y)^2 + 0.1*z^4*sin(x)"
+[parameters]
+x = { uniform = [-3.141592653589793, 3.141592653589793] }
+y = { uniform = [-3.141592653589793, 3.141592653589793] }
+z = { uniform = [-3.141592653589793, 3.141592653589793] }
+"""
+PROBLEM = {"num_vars": 3, "names": list("xyz"), "bounds": [[-np.pi, np.pi]] * 3}
+
+
+def ishigami(points):
+    x, y, z = np.moveaxis(np.asarray(points), -1, 0)
+    return np.sin(x) + 7 * np.sin(y) ** 2 + 0.1 * z**4 * np.sin(x)
+
+
+def in_salibs_order(runs):
+    matrices = runs["matrix"].values.tolist()
+    return runs.sel(matrix=["A", *matrices[2:], "B"]).transpose("sample", ...).values.ravel()
+
+
+def experiment(**tables):
+    model = {"parameters": {"a": 1, "b": 1, "c": 1}, "outputs": {"f": "a + b*c"}}
+    parameters = {
+        "c": {"normal": {"mean": 1, "sd": 2}},
+        "a": {"uniform": [2, 3]},
+        "b": {"lognormal": {"ci95": [1, 4]}},
+    }
+    return {"model": model, "parameters": parameters} | tables
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_design_is_finite_seeded_and_the_same_however_it_is_split(method):
+    def design(seed, *parts):
+        study = load_experiment(experiment(seed=seed, **{method: {"samples": 129}})).studies[method]
+        assert study.labels == ["c", "a", "b"]
+        return np.concatenate([study.values(slice(*part)) for part in parts], axis=-1)
+
+    whole = design(0, (0, 129))
+    assert np.isfinite(whole).all()
+    assert 2 <= whole[1].min() < whole[1].max() <= 3
+    np.testing.assert_array_equal(design(0, (0, 1), (1, 50), (50, 129)), whole)
+    assert not np.array_equal(design(1, (0, 129)), whole)
+
+
+def test_sobol_indices_are_salibs_and_near_the_closed_form(run_toml):
+    results = run_toml(ISHIGAMI + "[sobol]\nsamples = 8192\nsecond_order = true")
+    runs, ours = results["runs/sobol"], results["sobol/f"]
+    np.testing.assert_allclose(runs["f"], ishigami(runs["parameters"]), atol=1e-12)
+    theirs = sobol.analyze(PROBLEM, in_salibs_order(runs["f"]), num_resamples=2, seed=1)
+    pairs = np.triu_indices(3, 1)
+    np.testing.assert_allclose([ours["S1"], ours["ST"]], [theirs["S1"], theirs["ST"]], atol=1e-10)
+    np.testing.assert_allclose(ours["S2"].values[pairs], theirs["S2"][pairs], atol=1e-10)
+    np.testing.assert_allclose(ours["S1"], [0.3139, 0.4424, 0], atol=0.01)
+    np.testing.assert_allclose(ours["ST"], [0.5576, 0.4424, 0.2437], atol=0.01)
+    np.testing.assert_allclose(ours["S2"].values[pairs], [0, 0.2437, 0], atol=0.02)
+    assert results["summary/f"]["mean"] == pytest.approx(3.5, abs=0.01)
+
+
+def test_grouped_indices_are_salibs(run_toml):
+    results = run_toml(ISHIGAMI + '[sobol]\nsamples = 2048\ngroups = { sides = ["x", "z"] }')
+    runs, ours = results["runs/sobol"], results["sobol/f"]
+    assert runs["matrix"].values.tolist() == ["A", "B", "AB:sides", "AB:y"]
+    problem = PROBLEM | {"groups": ["sides", "y", "sides"]}
+    theirs = sobol.analyze(problem, in_salibs_order(runs["f"]), False, num_resamples=2, seed=1)
+    np.testing.assert_allclose([ours["S1"], ours["ST"]], [theirs["S1"], theirs["ST"]], atol=1e-10)
+    np.testing.assert_allclose([ours["S1"], ours["ST"]], [[0.5576, 0.4424]] * 2, atol=0.02)
+
+
+def test_morris_is_salib_run_directly(run_toml):
+    ours = run_toml(ISHIGAMI + "[morris]\nsamples = 40\nlevels = 6")["morris/f"]
+    points = morris_sampler.sample(dict(PROBLEM), 40, num_levels=6, seed=3)
+    theirs = morris.analyze(dict(PROBLEM), points, ishigami(points), num_levels=6)
+    for name in ("mu", "mu_star", "sigma"):
+        np.testing.assert_allclose(ours[name], theirs[name], atol=1e-10)
+
+
+@pytest.mark.filterwarnings("ignore:FAST confidence intervals")
+def test_efast_is_salib_run_directly(run_toml):
+    ours = run_toml(ISHIGAMI + "[efast]\nsamples = 1025")["efast/f"]
+    theirs = fast.analyze(PROBLEM, ishigami(fast_sampler.sample(dict(PROBLEM), 1025, seed=3)))
+    np.testing.assert_allclose([ours["S1"], ours["ST"]], [theirs["S1"], theirs["ST"]], atol=1e-9)
+    assert 0 < ours["ST_floor"] < 0.5 * ours["ST"].min()
+
+
+def test_every_method_counts_failures_and_gives_nan_for_a_constant(run_toml):
+    results = run_toml(
+        ISHIGAMI
+        + '[outputs]\nflat = "0*x + 2"\nbroken = "f + sqrt(x + 3)"\n'
+        + "".join(f"[{method}]\nsamples = 256\n" for method in METHODS)
+    )
+    for group, index in {
+        "prcc": "coefficient",
+        "sobol": "ST",
+        "morris": "mu_star",
+        "efast": "ST",
+    }.items():
+        assert results[f"{group}/flat"][index].isnull().all()
+        assert results[f"{group}/flat"]["constant"]
+        assert results[f"{group}/broken"]["failed"] > 0
+        assert results[f"{group}/broken"][index].isnull().all() == (group == "efast")
+        assert results[f"{group}/f"]["failed"] == 0
+        assert results[f"{group}/f"][index].notnull().all()
+    said = " ".join(analysis_cautions(results))
+    assert "`flat` is constant" in said
+    assert "Samples that gave no `broken` are left out" in said
+
+
+def test_correlations_are_met_and_keep_each_margin(tmp_path):
+    lhs = {"samples": 2000, "correlations": [["a", "b", 0.7], ["c", "b", -0.4]]}
+    results = sweep.run(experiment(lhs=lhs), tmp_path, report=False)
+    values = results["runs/lhs"]["parameters"].sel(parameter=["a", "b", "c"]).values
+    target = [[1, 0.7, 0], [0.7, 1, -0.4], [0, -0.4, 1]]
+    np.testing.assert_allclose(stats.spearmanr(values).statistic, target, atol=0.03)
+    strata = np.floor(stats.norm(1, 2).cdf(values[:, 2]) * 2000)
+    np.testing.assert_array_equal(np.sort(strata), np.arange(2000))
+    direct = sweep.prcc(values, results["runs/lhs"]["f"])["coefficient"]
+    np.testing.assert_allclose(results["prcc/f"]["coefficient"].sel(parameter=list("abc")), direct)
+
+
+@pytest.mark.parametrize(
+    ("tables", "cause"),
+    [
+        (
+            {"lhs": {"samples": 9, "correlations": [["a", "b", 0.5]]}, "sobol": {"samples": 8}},
+            "sobol: its indices mean nothing unless the inputs are independent",
+        ),
+        (
+            {"lhs": {"samples": 9, "correlations": [["a", "b", 0.9], ["a", "c", 0.9]]}},
+            "not positive definite",
+        ),
+        ({"lhs": {"samples": 9, "correlations": [["a", "bb", 0.5]]}}, "Did you mean `b`"),
+        ({"lhs": {"samples": 9, "correlations": [["a", "b", 1]]}}, "between -1 and 1"),
+        ({"lhs": {"samples": 9, "correlations": ["a", "b", 0.5]}}, "list of three"),
+        ({"lhs": {}}, "give either `samples`"),
+        ({"lhs": {"samples": 1e12}}, "less than or equal to 1000000000"),
+        ({"lhs": {"samples": 9}, "parameters": {}}, "no parameter varies"),
+        ({"sobol": {"samples": 8, "groups": {"g": ["a"], "h": ["a"]}}}, "already in `g`"),
+        ({"sobol": {"samples": 8, "groups": {"a": ["b", "c"]}}}, "has this name"),
+        ({"morris": {"samples": 8, "levels": 3}}, "multiple of 2"),
+        ({"efast": {"samples": 64}}, "above 64"),
+    ],
+)
+def test_wrong_options_are_refused(tables, cause):
+    with pytest.raises(sweep.InputError, match=cause):
+        load_experiment(experiment(**tables))
+
+
+def test_a_users_own_samples_take_the_designs_place(run_toml, tmp_path):
+    rows = np.random.default_rng(0).normal(size=(50, 2)).round(3)
+    lines = [f"{i};{y};{x};1".replace(".", ",") for i, (y, x) in enumerate(rows)]
+    (tmp_path / "draws.csv").write_text("\r\n".join([";Y;x;chain", *lines]), encoding="utf-8-sig")
+    with pytest.raises(sweep.InputError, match=r'`chain` is not a parameter.*ignore = \["chain"\]'):
+        run_toml(ISHIGAMI + '[lhs]\nfile = "draws.csv"')
+    results = run_toml(ISHIGAMI + '[lhs]\nsamples = "draws.csv"\nignore = ["chain"]')
+    values = results["runs/lhs"]["parameters"]
+    np.testing.assert_array_equal(values.sel(parameter=["y", "x"]), rows)
+    assert np.ptp(values.sel(parameter="z").values) > 6  # the rest is still drawn
+    np.testing.assert_allclose(
+        results["runs/lhs"]["f"], ishigami(values.sel(parameter=list("xyz")))
+    )
+    assert results["runs/baseline"]["f"] == pytest.approx(
+        ishigami([*np.median(rows, axis=0)[::-1], 0])
+    )
+
+
+def test_keep_stores_every_run_and_analyses_those_kept(run_toml):
+    results = run_toml(
+        """
+        model = "sir"
+        time = { at = [20, 60] }
+        parameters = { beta = { uniform = [0.05, 0.5] }, gamma = { uniform = [0.08, 0.2] } }
+        lhs = { samples = 400, keep = "at(prevalence, 20) > 0.01 and R0 < 3" }
+        """
+    )
+    runs = results["runs/lhs"].to_dataset()
+    expected = (runs["prevalence"].sel(time=20) > 0.01) & (runs["R0"] < 3)
+    np.testing.assert_array_equal(runs["kept"], expected)
+    kept = runs.isel(sample=expected.values)
+    np.testing.assert_allclose(
+        results["summary/prevalence"]["mean"], kept["prevalence"].mean("sample")
+    )
+    direct = sweep.prcc(kept["parameters"], kept["R0"])["coefficient"]
+    np.testing.assert_allclose(results["prcc/R0"]["coefficient"], direct)
+    assert not results["prcc/R0"]["unreliable"]
+    assert results["summary/R0"]["probability_above_1"] == 1
+    assert f"{int(expected.sum())} of 400 runs" in results.attrs["warnings"][0]
+
+
+def test_hints_on_sample_size_and_heavy_tails(run_toml):
+    results = run_toml(ISHIGAMI + '[outputs]\nwild = "exp(4*x + 2*y)"\n[sobol]\nsamples = 100')
+    assert (
+        "not a power of two: the design is better balanced with 64 or 128"
+        in results.attrs["warnings"][0]
+    )
+    said = " ".join(analysis_cautions(results))
+    assert "analyse an output `log(wild)`" in said
+    assert "log(f)" not in said
+    assert "have not converged" in said
+
+
+def test_salib_samples_our_problem_as_our_distributions():
+    parameters = experiment()["parameters"] | {
+        "d": {"triangular": [1, 2, 5]},
+        "e": {"loguniform": [1, 100]},
+        "g": {"normal": {"mean": 1, "sd": 2, "min": 0}},
+    }
+    source = experiment(parameters=parameters, outputs={"h": "d + e + g"})
+    problem, ours = sweep.salib_problem(source), load_experiment(source).distributions
+    points = sobol_sampler.sample(problem, 1024, calc_second_order=False, seed=1)
+    levels = np.array([0.1, 0.5, 0.9])
+    for name, column in zip(problem["names"], points.T, strict=True):
+        np.testing.assert_allclose(
+            np.quantile(column, levels), ours[name].quantile(levels), rtol=0.02
+        )
+    with pytest.raises(sweep.InputError, match="SALib has no pert"):
+        sweep.salib_problem(experiment(parameters={"a": {"pert": [1, 2, 3]}}))

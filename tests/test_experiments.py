@@ -1,0 +1,140 @@
+"""The files in experiments/, and the papers' results that they reproduce."""
+
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import sweep
+from kernels.language.catalogue import built_in_models
+
+FOLDER = Path(__file__).parents[1] / "experiments"
+
+
+@pytest.fixture
+def run(tmp_path):
+    def with_few_samples(name):
+        document = tomllib.loads((FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
+        for method in {"lhs", "sobol"} & set(document):
+            document[method]["samples"] = 64
+        return sweep.run(document, tmp_path, report=False)
+
+    return with_few_samples
+
+
+@pytest.mark.parametrize("model", built_in_models())
+def test_each_model_has_prcc_and_sobol_indices_for_r0_and_prevalence(run, model):
+    results = run(model)
+    for output in ("R0", "prevalence"):
+        for path in (f"prcc/{output}/coefficient", f"sobol/{output}/ST"):
+            assert results[path].isel(time=-1, missing_dims="ignore").notnull().all()
+
+
+def test_the_map_has_both_sides_of_the_threshold(run):
+    baseline = run("dtsm_map")["runs/baseline"]
+    assert baseline["R0"].sel(c1=3, theta=0.3) == pytest.approx(1.585091, abs=1e-6)
+    assert baseline["R0"].min() < 1
+
+
+def test_infections_averted_are_scipys(run):
+    runs = run("dtsm_prevention")["runs/lhs"].to_dataset().isel(sample=0)
+    beta1, delta, theta, launch, ramp, efficacy = runs["parameters"].values
+
+    def rates(t, y, coverage):
+        s, i, p, h, a, _ = y
+        force = 3 * beta1 * i + 0.05 * h
+        born = 0.8 * theta * (1 - efficacy * coverage * np.clip((t - launch) / ramp, 0, 1)) * i
+        growth = 0.4 - 9 * a + born
+        return [
+            0.4 - force * s - growth * s,
+            force * s + born - (delta + growth) * i,
+            0.2 * delta * i - (0.9 + growth) * p,
+            0.01 * delta * i + 0.36 * p + 0.1 * a - (0.08 + growth) * h,
+            0.79 * delta * i + 0.54 * p + 0.08 * h - (9.1 + growth) * a,
+            force * s + born,
+        ]
+
+    def end(start, years, coverage):
+        options = {"args": (coverage,), "rtol": 1e-11, "atol": 1e-13}
+        return solve_ivp(rates, (0, years), [*start, 0], "LSODA", **options).y[:, -1]
+
+    settled = end([0.5, 0.3, 0.12, 0.07, 0.01], 3000, 0)[:5]
+    infections = np.array([end(settled, 30, coverage)[5] for coverage in (0, 0.5, 0.9)])
+    np.testing.assert_allclose(
+        runs["averted"], infections[0] - infections, atol=2e-6 * infections[0]
+    )
+
+
+def test_the_campaign_is_calibrated_once_and_saves_lives(run):
+    runs = run("seir_by_age")["runs/lhs"].to_dataset()
+    assert abs(runs["R0"] - runs["parameters"].sel(parameter="target")).max() < 1e-9
+    assert (runs["deaths_averted"].sel(scenario=["children", "elderly"]) > 0).all()
+    assert runs["attack_rate"]["age"].values.tolist() == ["child", "adult", "elderly"]
+
+
+def test_juvenile_table_1(run):
+    baseline = run("papers/juvenile_table1")["runs/baseline"].to_dataset()
+    table = {
+        "Senegal": (0.0552, np.nan, np.nan),
+        "Uganda": (0.5655, np.nan, np.nan),
+        "Zambia": (1.7241, 0.1153, 0.1154),
+        "Swaziland": (11.0345, 3.3950, 3.4248),
+        "Botswana 0.5": (6.8966, 1.3300, 1.3343),
+        "Botswana 0.3": (4.1379, 0.5791, 0.5801),
+        "Botswana 0.7": (9.6552, 2.5100, 2.5243),
+    }
+    for country, row in table.items():
+        found = baseline.sel(scenario=country)
+        np.testing.assert_allclose([found["R0_untreated"][0], *found["sigma_star"]], row, atol=1e-4)
+
+
+def test_juvenile_critical_rv_follows_equation_16(run):
+    found = run("papers/juvenile_critical_rv")["runs/baseline"]["Rv_star"]
+    np.testing.assert_allclose(found, [0.7619, 0.0216, 0.0326], atol=5e-5)
+
+
+def test_screening_table_3_is_reproduced_and_refused(run):
+    baseline = run("papers/screening_table3")["runs/baseline"]
+    printed = [6.895901765, 6.870396937, 6.818078087, 1.294849381, 4.250042846]
+    printed += [0.4358412149, 0.4359018664, 0.4360680763, 0.1476865392, 0.1477060850]
+    np.testing.assert_allclose(baseline["R0_printed"], printed, rtol=5e-5)
+    assert baseline["R0"].isnull().all()
+    assert (baseline["growth_rate"] > 0).all()
+
+
+def test_breastfeeding_stays_endemic_with_the_papers_r0_below_one(run):
+    baseline = run("papers/breastfeeding")["runs/baseline"]
+    assert baseline["R0"] == pytest.approx(0.683077, abs=1e-6)
+    assert baseline["endemic"] == pytest.approx(0.68, abs=0.005)
+    assert baseline["equilibrium_eigenvalue"] < 0
+    assert "no threshold" in baseline["R0"].attrs["note"]
+
+
+def test_dtsm_paths_meet(run):
+    baseline = run("papers/dtsm_phase_paths")["runs/baseline"]
+    assert np.ptp(baseline["s"].values[:, 0]) > 0.5
+    assert max(np.ptp(baseline[x].values[:, -1]) for x in "siph") < 1e-6
+    np.testing.assert_allclose(baseline["endemic"], baseline["prevalence"][:, -1], atol=1e-6)
+
+
+def test_dtsm_classes_stay_proportions(run):
+    baseline = run("papers/dtsm_classes")["runs/baseline"]
+    assert abs(sum(baseline[x] for x in "sipha") - 1).max() < 1e-6
+    assert baseline["h"].sel(scenario="no births")[-1] > 0.8
+
+
+def test_dtsm_prevalence_rises_with_theta(run):
+    assert (run("papers/dtsm_theta")["runs/baseline"]["endemic"].diff("theta") > 0).all()
+
+
+@pytest.mark.parametrize(("model", "k"), [("seia", 0.125), ("sei", 0)])
+def test_the_disease_free_state_is_stable_exactly_where_r0_is_below_one(run, model, k):
+    baseline = run(f"papers/{model}_stability")["runs/baseline"]
+    r0 = 0.5 * (baseline["beta"] + 0.3 * 0.02) / ((0.52 - 0.1 * 0.02) * (0.02 + k))
+    np.testing.assert_allclose(baseline["R0"], r0)
+    assert r0.min() < 1 < r0.max()
+    np.testing.assert_array_equal(baseline["growth_rate"] > 0, r0 > 1)
+    np.testing.assert_array_equal(baseline["endemic"] > 0, r0 > 1)
+    assert (baseline["equilibrium_eigenvalue"] < 0).all()
