@@ -23,9 +23,10 @@ from kernels.machine.operations import ARITHMETIC, ELEMENTARY, operand_count
 from kernels.machine.tape import LANES, Op, Tape
 from kernels.machine.vectors import DOUBLE, INT64, Lanes, Vector, cpu_has
 
-# LLVM's time for a piece grows with the square of its length, but each cut costs loads and stores.
-_EFFORT, _SHORTEST_PIECE = 20_000_000, 250
-_FITS_IN_REGISTERS = 150  # instructions, roughly
+# Lengths, in instructions. A cut costs loads and stores, but LLVM's time for a piece grows with the
+# square of its length.
+_LONGEST_UNCUT, _PIECE = 5000, 250
+_FITS_IN_REGISTERS = 150
 _POINTER = DOUBLE.as_pointer()
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [_POINTER, INT64])
 
@@ -34,7 +35,7 @@ Code = Sequence[Sequence[int]]
 
 def _pieces(code: Code) -> list[range]:
     calls = [position for position, (op, *_) in enumerate(code) if op in ELEMENTARY]
-    regular = range(0, len(code), max(_EFFORT // len(code), _SHORTEST_PIECE))
+    regular = range(0, len(code), _PIECE if len(code) > _LONGEST_UNCUT else len(code))
     cuts = sorted({*regular, *calls, *(position + 1 for position in calls), len(code)})
     return [range(start, stop) for start, stop in pairwise(cuts)]
 
@@ -94,7 +95,7 @@ class _Writer:
         return self.module.globals[name]
 
     def _arithmetic(self, piece: range) -> Any:
-        function, builder = self._function("piece", 1, inline=len(self.code) <= 4 * _SHORTEST_PIECE)
+        function, builder = self._function("piece", 1, inline=len(self.code) <= 4 * _PIECE)
         width = 8 if cpu_has("avx512f") else 4
         with cgutils.for_range_slice(builder, INT64(0), INT64(LANES), INT64(width)) as (lane, _):
             self._write_lanes(builder, builder.gep(function.args[0], [lane]), width, piece)

@@ -3,8 +3,10 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +14,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from kernels.algebra.graph import REDUCTIONS, walk
 from kernels.arrays import Array, Floats
-from kernels.errors import Mistake, Place, Problems, suggestion
+from kernels.errors import Mistake, Place, Problems, refusal, suggestion
 from kernels.evaluation.evaluator import Evaluator
 from kernels.evaluation.settlement import Settlement
 from kernels.evaluation.step_check import StepCheck, runs_to_check
@@ -45,39 +48,53 @@ def simulate(
     Each parameter is one number, or one for each sample; others keep the model's value or tie. A
     stratified one has its strata as further axes. By default all states and outputs are recorded.
     """
-    model = model if isinstance(model, Model) else load_model(model)
     problems, place = Problems(), Place("simulate")
+    if not isinstance(model, Model | str | Path):
+        raise refusal(place / "model", "expected a model from `load_model`, a name or a file.")
+    model = model if isinstance(model, Model) else load_model(model)
     given = _given(model, {} if parameters is None else parameters, place / "parameters", problems)
     quantities = _recorded(model, record, place / "record", problems)
-    settings = Settings(tolerance=tolerance)
-    if times is not None:
-        table = {
-            "start": start,
-            "at": np.ravel(times).tolist(),
-            "step": step,
-            "tolerance": tolerance,
-        }
-        time = validate(Time, table, place, problems)
-        settings = time.settings() if time else settings
-    elif model.system.rates and any(map(variables.has_time, quantities)):
+    time = _time(times, {"start": start, "step": step, "tolerance": tolerance}, place, problems)
+    if times is None and model.system.rates and _need_a_run(quantities):
         problems.add(place / "times", "give the times at which to record.")
+    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
+        problems.add(place / "workers", f"expected a whole number from 1 on, not {workers!r}.")
     names = [*(quantity.name for quantity in quantities), *model.strata]
     for name in set(names) & {"sample", "time", *variables.DIAGNOSTICS}:
         problems.add(place / "record", f"`{name}` is a name that the results need. Rename it.")
     problems.raise_any()
+    assert time
 
+    settings = time.settings()
     simulation = _prepared(model, tuple(given), tuple(quantities), settings)
     values = np.array(np.broadcast_arrays(*given.values()), float) if given else np.empty((0, 1))
     dataset = simulation.run(values, workers)
-    if failed := int((dataset["status"] >= Status.INACCURATE).sum()):
+    if failed := np.count_nonzero(dataset["status"].values >= Status.INACCURATE):
         warnings.warn(f"{failed} of {values.shape[1]} runs failed; see `status`.", stacklevel=2)
     if step is not None and values.shape[1]:
         checked = simulation.settlement(values[:, runs_to_check(values)])
         if warning := simulation.step_check(checked):
             warnings.warn(warning, stacklevel=2)
-    if times is not None and "time" in dataset.dims and list(settings.times) != table["at"]:
-        return dataset.sel(time=table["at"])
+    if "time" in dataset.dims and list(settings.times) != time.at:
+        return dataset.sel(time=time.at)
     return dataset
+
+
+def _time(
+    times: ArrayLike | None, table: dict[str, Any], place: Place, problems: Problems
+) -> Time | None:
+    """Without times there is just the start."""
+    with problems.at(place / "times"):
+        at = _numbers(table["start"] if times is None else times)
+        if at.ndim > 1 or not at.size or not np.isfinite(at).all():
+            raise Mistake("expected one or more finite times, in one dimension.")
+        return validate(Time, table | {"at": at.ravel().tolist()}, place, problems)
+    return None
+
+
+def _need_a_run(quantities: Sequence[Quantity]) -> bool:
+    nodes = variables.nodes_of(quantities)
+    return any(node.varies for node in nodes) or any(x.op in REDUCTIONS for x in walk(nodes))
 
 
 def _recorded(
@@ -87,9 +104,12 @@ def _recorded(
         found = [model.quantities[name] for name in model.names("state")]
         return variables.with_eigenvalue(model, found + variables.declared_outputs(model))
     found = []
-    for name in [names] if isinstance(names, str) else names:
+    listed = list(names) if np.iterable(names) and not isinstance(names, str) else [names]
+    if not listed:
+        problems.add(place, "name at least one state or output.")
+    for name in listed:
         with problems.at(place):
-            found.append(variables.find_quantity(model, name))
+            found.append(variables.find_quantity(model, str(name)))
     return variables.with_eigenvalue(model, found)
 
 
@@ -98,6 +118,9 @@ def _given(
 ) -> dict[str, Floats]:
     """For each single element that is given, its one value or its value in each sample."""
     given: dict[str, Floats] = {}
+    if not hasattr(parameters, "items"):
+        problems.add(place, "expected a dictionary from names to values, or a DataFrame.")
+        return given
     for key, value in parameters.items():
         with problems.at(place / str(key)):
             name = normal_name(str(key)).replace(", ", ",").replace(",", ", ")
@@ -107,17 +130,26 @@ def _given(
             whole = model.quantities.get(name)
             labels, strata = (whole.labels, whole.shape) if whole else ((name,), ())
             columns = _columns(value, tuple(len(model.strata[stratum]) for stratum in strata))
+            if twice := given.keys() & labels:
+                raise Mistake(f"`{min(twice)}` is given twice.")
             given |= dict(zip(labels, columns, strict=True))
     if len(lengths := {len(column) for column in given.values()} - {1}) > 1:
         problems.add(place, f"the arrays differ in length: {sorted(lengths)}.")
     return given
 
 
+def _numbers(value: ArrayLike) -> Floats:
+    """NumPy alone would turn None, a date, or a complex or masked value into some float."""
+    with suppress(TypeError, ValueError):
+        array = np.asarray(value)
+        real = array.dtype.kind in "biuf" or all(isinstance(x, Real) for x in array.flat)
+        if real and array.dtype.kind != "m" and not np.ma.is_masked(value):
+            return array.astype(float, copy=False)
+    raise Mistake("expected a number or an array of numbers.")
+
+
 def _columns(value: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    try:
-        array = np.asarray(value, float)
-    except (TypeError, ValueError):
-        raise Mistake("expected a number or an array of numbers.") from None
+    array = _numbers(value)
     if not array.ndim:
         array = np.broadcast_to(array, shape)
     if shape not in (array.shape, array.shape[1:]):
@@ -167,7 +199,7 @@ class _Simulation:
             name: (("sample", *own.get(name, ())), np.moveaxis(array, -1, 0), attrs[name])
             for name, array in arrays.items()
         }
-        coordinates = {name: labels for found in own.values() for name, labels in found.items()}
+        coordinates = {name: np.array(x) for found in own.values() for name, x in found.items()}
         return xr.Dataset(data, coordinates)
 
 

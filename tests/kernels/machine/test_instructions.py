@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from kernels.algebra.graph import apply, ifelse, lookup, number, parameter, state, total, where
+from kernels.machine import compiler
 from kernels.machine.interpreter import Formula
 from kernels.machine.tuning import tuned
 from tests.kernels.machine.running import run_compiled
@@ -76,10 +77,11 @@ def test_a_repeated_tape_reads_the_old_values_of_the_rows_that_it_writes():
     np.testing.assert_array_equal(fibonacci, [[6765], [10946]])
 
 
-def test_values_pass_between_the_pieces_of_a_long_tape():
-    terms = [X * k for k in range(2, 1600)]
+def test_values_pass_between_the_pieces_of_a_long_tape(monkeypatch):
+    monkeypatch.setattr(compiler, "_LONGEST_UNCUT", 300)
+    terms = [X * k for k in range(2, 200)]
     (found,) = run_compiled([total(terms) - total(terms[::2])], [X], [np.arange(40)])
-    np.testing.assert_array_equal(found, np.arange(40) * sum(range(3, 1600, 2)))
+    np.testing.assert_array_equal(found, np.arange(40) * sum(range(3, 200, 2)))
 
 
 def test_tuning_changes_values_by_rounding_only():
