@@ -86,6 +86,19 @@ class _Printer(StrPrinter):  # type: ignore[misc]
             return f"({args[0]} {_COMPARISONS[name]} {args[1]})"
         return f"{name}({', '.join(args)})"
 
+    def _print_Mul(self, product: Expression) -> str:
+        """`beta*(1 - p)`, where SymPy has `-beta*(p - 1)`."""
+        coefficient, factors = product.as_coeff_mul()
+        for factor in factors if coefficient < 0 else ():
+            if factor.is_Add and any(term.could_extract_minus_sign() for term in factor.args):
+                others = [x for x in factors if x is not factor]
+                scale = [] if coefficient == -1 else [-coefficient]
+                turned = sympy.Mul(*scale, *others, -factor, evaluate=False)
+                return (
+                    str(super()._print_Mul(turned)) if turned.is_Mul else str(self._print(turned))
+                )
+        return str(super()._print_Mul(product))
+
 
 def as_text(expression: Expression) -> str:
     """The expression as a model file would have it."""

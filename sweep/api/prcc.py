@@ -31,7 +31,7 @@ def prcc(x: Any, y: Any) -> xr.Dataset:
     ranks = np.array([doubled_ranks_of(column[usable]) for column in inputs.values.T])
     columns = outputs.values.reshape(len(usable), -1).T
     found = _in_batches(estimator.RankedInputs(ranks), columns, usable)
-    own = outputs[0].drop_vars(outputs.dims[0], errors="ignore")
+    own = outputs[0].drop_vars([outputs.dims[0]], errors="ignore")
     dataset = xr.Dataset(coords={"parameter": inputs[inputs.dims[1]].values, **own.coords})
     for name, statistic in estimator.STATISTICS.items():
         values = np.moveaxis(found[name], 0, -1).reshape((*found[name].shape[1:], *own.shape))
@@ -61,7 +61,7 @@ def _labelled(given: Any, name: str, second: str) -> xr.DataArray:
             second = second if name == "x" else "output"
             labels = {second: given.columns.tolist()}
             return xr.DataArray(given.to_numpy(float, na_value=np.nan), labels, ("sample", second))
-        values = np.asarray(np.ma.filled(np.ma.asarray(given, float), np.nan))
+        values: Floats = np.asarray(np.ma.filled(np.ma.asarray(given, float), np.nan))
     except (TypeError, ValueError) as error:
         raise refusal(Place("prcc") / name, f"it must hold numbers only ({error}).") from None
     values = values[:, None] if name == "x" and values.ndim == 1 else values

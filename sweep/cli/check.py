@@ -52,9 +52,8 @@ def _show_experiment(experiment: Experiment) -> None:
     if settings.times:
         step = f"step {settings.step:g}, " if settings.step else ""
         span = f"{settings.start:g} to {settings.end:g} {model.time_unit}".strip()
-        show(
-            f"Time: {span}; {len(settings.times):,} recorded; {step}tolerance {settings.tolerance:g}"
-        )
+        accuracy = f"{step}tolerance {settings.tolerance:g}"
+        show(f"Time: {span}; {len(settings.times):,} recorded; {accuracy}")
     show(f"Recorded: {', '.join(quantity.name for quantity in experiment.recorded)}")
     for name, labels in experiment.points.items():
         shown = listing([x if isinstance(x, str) else f"{x:g}" for x in labels])

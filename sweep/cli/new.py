@@ -33,7 +33,8 @@ _PARAMETERS = """
 #   tied     x = "0.5 * y"
 #   varied   x = { uniform = [0.1, 0.5] }            or loguniform
 #            x = { triangular = [0.1, 0.3, 0.6] }    or pert: min, mode, max
-#            x = { lognormal = { mean = 2, sd = 0.5 } }    or normal, gamma, beta; or ci95 = [low, high]
+#            x = { gamma = { mean = 2, sd = 1 } }    or normal, lognormal, beta
+#            x = { lognormal = { ci95 = [1, 4] } }   the same four, from a 95% interval
 #            x = { spread = 0.25 }                   within 25% of the model's value
 [parameters]
 """

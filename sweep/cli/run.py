@@ -15,12 +15,9 @@ def command(options: Namespace) -> None:
     run = SweepRun(plan, options.out or default_folder(options.experiment), monitor)
     workforce = Workforce(options.workers, options.scheduler)
     if options.part:
-        run.run_part(*options.part, workforce)
-        show(
-            "Part {}/{} is done. After the last, run the command without --part.".format(
-                *options.part
-            )
-        )
+        part, parts = options.part
+        run.run_part(part, parts, workforce)
+        show(f"Part {part}/{parts} is done. After the last, run the command without --part.")
         return
     run.finish(workforce, options.fresh)
 

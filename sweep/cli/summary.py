@@ -44,6 +44,6 @@ def _show_output(focus: Focus) -> bool:
         show(f"In scenario {focus.label('scenario')}:")
     rows = ranked_rows(found, _MOST_ROWS)
     show_table(["parameter", *(measure.title for measure in found)], rows, numeric=True)
-    if sentence := statements.convergence_statement(focus):
-        show(sentence)
+    if convergence := statements.convergence_statement(focus):
+        show(convergence)
     return any(cell.startswith("(") for row in rows for cell in row[1:])

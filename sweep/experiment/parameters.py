@@ -46,7 +46,8 @@ class VariedEntry(ParameterEntry):
     def _arguments_need_their_distribution(cls, table: Any) -> Any:
         keys = {str(key).casefold() for key in table} if isinstance(table, dict) else set()
         if keys & {"mean", "sd", "ci95"} or (keys & {"min", "max"} and keys & set(moments.KINDS)):
-            raise Mistake("a distribution holds its numbers: { normal = { mean = 1, sd = 2, min = 0 } }.")
+            example = "{ normal = { mean = 1, sd = 2, min = 0 } }"
+            raise Mistake(f"these numbers go inside a distribution, as in {example}.")
         if keys & {"min", "max"}:
             raise Mistake("for a range, write { uniform = [min, max] }.")
         return table

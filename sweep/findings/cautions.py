@@ -100,9 +100,11 @@ def _rank_cautions(name: str, prcc: xr.Dataset) -> Iterator[str]:
         yield f"The ranks of `{name}` follow exactly from {names}; the others' PRCC is given as 0."
     if names := _parameters(prcc["non_monotone"]):
         where = _where(prcc["non_monotone"].any("parameter"), measurable)
-        yield f"The effect of {names} on `{name}` is strong but not monotone{where}: PRCC misses that."
+        effect = f"The effect of {names} on `{name}` is strong but not monotone"
+        yield f"{effect}{where}, which PRCC misses."
     if (tied := _at_the_end((prcc["tied_share"] > _HEAVY_TIES) & measurable)).any():
-        yield f"Most values of `{name}` are tied{_where(tied, _at_the_end(measurable))}, so its PRCC's p-values are rough."
+        where = _where(tied, _at_the_end(measurable))
+        yield f"Most values of `{name}` are tied{where}, so its PRCC's p-values are rough."
 
 
 def _variance_cautions(results: xr.DataTree, names: list[str]) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Which outputs, and which part of each, a short account speaks of."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,12 @@ def group(results: xr.DataTree, kind: str, name: str) -> xr.Dataset | None:
     parent = results.children.get(kind)
     node = None if parent is None else parent.children.get(name)
     return None if node is None else node.to_dataset()
+
+
+def grid_of(results: xr.DataTree) -> dict[str, int]:
+    """The size of each dimension of the grid, but for those that a user has selected away."""
+    sizes = results["runs/baseline"].sizes
+    return {name: sizes[name] for name in results.attrs["experiment"]["grid"] if name in sizes}
 
 
 def outputs_by_interest(results: xr.DataTree) -> list[str]:
@@ -32,15 +39,25 @@ class Focus:
 
     @classmethod
     def on(cls, results: xr.DataTree, name: str) -> "Focus":
-        """The end, the middle of the grid, the first level, and the first scenario with any news."""
+        """The end, the middle of the grid, the first level, and the first scenario that varies."""
+        focus = cls.first(results, name)
+        return next((x for x in focus.along("scenario") if x.varies), focus)
+
+    @classmethod
+    def first(cls, results: xr.DataTree, name: str) -> "Focus":
+        """The same in the first scenario, so that it is one place for every output."""
         baseline = results["runs/baseline"].dataset[name]
         grid = results.attrs["experiment"]["grid"]
         position = {
             str(x): size - 1 if x == "time" else (size - 1) // 2 if x in grid else 0
             for x, size in baseline.sizes.items()
         }
-        focus = cls(results, name, position)
-        return next((x for x in focus.along("scenario") if x.varies), focus)
+        return cls(results, name, position)
+
+    def within(self, other: "Focus", dimensions: Sequence[str]) -> "Focus":
+        """This focus, moved along these dimensions to where the other is."""
+        moved = {x: other.position[x] for x in dimensions}
+        return Focus(self.results, self.name, self.position | moved)
 
     def along(self, dimension: str) -> list["Focus"]:
         """This focus at each label of a dimension; itself alone if there is no such dimension."""
@@ -65,7 +82,7 @@ class Focus:
         return bool(self.baseline != 0) if summary is None else not summary["constant"]
 
     def label(self, dimension: str) -> Any:
-        return self.results["runs/baseline"][dimension].values[self.position[dimension]]
+        return self.results["runs/baseline"].dataset[dimension].values[self.position[dimension]]
 
     def where(self, *unsaid: str) -> str:
         """Such as ` at time 50, c1 = 2 in scenario today`; empty if there is nothing to say."""

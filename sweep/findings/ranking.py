@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from sweep.findings.focus import Focus
 from sweep.findings.wording import number
@@ -33,10 +34,7 @@ MEASURES = (
 
 
 def measures(focus: Focus) -> dict[Measure, pd.DataFrame]:
-    """By parameter, largest first: `value`, `low`, `high`, and whether it is `clear` of the noise.
-
-    Elasticities stand in only where the experiment has no method.
-    """
+    """Each one that has a value. Elasticities stand in only where the experiment has no method."""
     found: dict[Measure, pd.DataFrame] = {}
     datasets = {name: focus.of(name) for name in {measure.group for measure in MEASURES}}
     for measure in MEASURES:
@@ -45,24 +43,29 @@ def measures(focus: Focus) -> dict[Measure, pd.DataFrame]:
             measure.group == "elasticity" and focus.results.attrs["experiment"]["methods"]
         ):
             continue
-        value = dataset[measure.variable].values
-        low, high = [dataset[name].values for name in measure.interval] or [np.nan, np.nan]
-        size = np.abs(value) if measure.signed else value
-        clear = size > (dataset[measure.floor].values if measure.floor else 1e-6)
-        columns = {"value": value, "low": low, "high": high, "clear": clear, "size": size}
-        table = pd.DataFrame(columns, dataset["parameter"].values)
-        if table["value"].notna().any():
-            found[measure] = table.sort_values("size", ascending=False, kind="stable")
+        if (table := ranked(dataset, measure))["value"].notna().any():
+            found[measure] = table
     return found
+
+
+def ranked(dataset: xr.Dataset, measure: Measure) -> pd.DataFrame:
+    """By parameter, largest first: `value`, `low`, `high`, and if it is `clear` of its `floor`."""
+    value = dataset[measure.variable].values
+    low, high = [dataset[name].values for name in measure.interval] or [value * np.nan] * 2
+    size = np.abs(value) if measure.signed else value
+    floor = dataset[measure.floor].values if measure.floor else 1e-6
+    columns = {"value": value, "low": low, "high": high, "floor": floor, "clear": size > floor}
+    table = pd.DataFrame(columns, dataset["parameter"].values)
+    return table.iloc[np.argsort(-size, kind="stable")]
 
 
 def ranked_rows(found: dict[Measure, pd.DataFrame], most: int) -> list[list[str]]:
     """A name, then each measure of it as text; in brackets what cannot be told from noise."""
     # Sobol's groups and the single parameters of the other methods share the table.
-    ranked = list(dict.fromkeys(x for table in found.values() for x in table.index[:most]))
+    names = list(dict.fromkeys(x for table in found.values() for x in table.index[:most]))
     if len({frozenset(table.index) for table in found.values()}) == 1:
-        ranked = ranked[:most]
-    return [[name, *(_cell(kind, x, name) for kind, x in found.items())] for name in ranked]
+        names = names[:most]
+    return [[name, *(_cell(kind, x, name) for kind, x in found.items())] for name in names]
 
 
 def _cell(measure: Measure, table: pd.DataFrame, name: str) -> str:

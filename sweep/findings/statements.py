@@ -1,11 +1,12 @@
 """What the results say. Names stand in backticks; everything else is plain text."""
 
 import math
+from collections.abc import Sequence
 
 import xarray as xr
 
 from sweep.estimators.sobol import PRECISION
-from sweep.findings.focus import Focus
+from sweep.findings.focus import Focus, grid_of
 from sweep.findings.ranking import measures
 from sweep.findings.wording import listing, number, percent, told_apart
 
@@ -76,8 +77,7 @@ def widest_interval(indices: xr.Dataset) -> float:
 
 
 def grid_statement(results: xr.DataTree) -> str | None:
-    sizes = results["runs/baseline"].sizes
-    points = math.prod(sizes[name] for name in results.attrs["experiment"]["grid"])
+    points = math.prod(grid_of(results).values())
     if points == 1:
         return None
     return f"This is the middle one of {points:,} grid points; the cube holds them all."
@@ -85,7 +85,11 @@ def grid_statement(results: xr.DataTree) -> str | None:
 
 def notes(results: xr.DataTree, names: list[str]) -> list[str]:
     """The cautions that the model's author attached to it and to these outputs."""
-    baseline = results["runs/baseline"]
-    own = [f"`{x}`: {note}" for x in names if (note := baseline[x].attrs.get("note"))]
+    own = own_notes(results, names)
     basis = results.attrs["notes"] if {"R0", "growth_rate"} & set(names) else []
     return list(filter(None, [results.attrs["model"].get("note"), *own, *basis]))
+
+
+def own_notes(results: xr.DataTree, names: Sequence[str]) -> list[str]:
+    baseline = results["runs/baseline"]
+    return [f"`{x}`: {note}" for x in names if (note := baseline[x].attrs.get("note"))]

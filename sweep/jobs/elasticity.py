@@ -63,7 +63,8 @@ class Elasticities(Stage):
         tight = replace(settings, tolerance=max(settings.tolerance * 10 * _NUDGE, _TIGHTEST))
         nodes = variables.nodes_of(experiment.recorded)
         settlement = batches.settlement_for(replace(experiment, settings=tight))
-        return settlement, *(Evaluator(experiment.model, nodes, x) for x in (settings, tight))
+        model = experiment.model
+        return settlement, Evaluator(model, nodes, settings), Evaluator(model, nodes, tight)
 
     def compute(self, tile: Tile, cube: Path) -> Output:
         experiment, (settlement, usual, tight) = self.experiment, self._solvers

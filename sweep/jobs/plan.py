@@ -90,7 +90,3 @@ class Plan:
 
 def jobs_of(stages: Sequence[Stage]) -> list[Job]:
     return [Job(stage, index) for stage in stages for index in range(len(stage.tiling))]
-
-
-def bytes_of(jobs: Sequence[Job]) -> int:
-    return sum(size for job in jobs for size in job.files.values())

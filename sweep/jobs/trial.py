@@ -91,12 +91,13 @@ def threshold_basis(plan: Plan) -> ThresholdBasis | None:
         warnings.append(
             "[disease_free] is not at rest at the baseline, so R0 is no threshold there."
         )
-    elif np.isfinite(free).all() and not model.disease_free and not model.conserved:
-        if not np.allclose(free, reproduction.disease_free(values, 1.25 * initial), 1e-3, 0):
-            notes.append(
-                "The model has many disease-free states. R0 is taken at the one reached from the "
-                "initial state with the infected put back: whoever starts immune stays so."
-            )
+    other = free if model.conserved else reproduction.disease_free(values, 1.25 * initial)
+    if not np.allclose(free, other, rtol=1e-3, atol=0, equal_nan=True):
+        notes.append(
+            "The model has many disease-free states. R0 is taken at the one reached from the "
+            "initial state with the infected put back; whoever starts immune stays so, unless the "
+            "equations move them."
+        )
     states = (x.value for x in reproduction.free_rates)
     return ThresholdBasis(
         disease_free={

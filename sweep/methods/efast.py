@@ -60,7 +60,8 @@ class Efast(Study):
             for extra in (0, 1)
         )
         points = np.vstack([own, with_dummy[-self.samples :, :-1]])
-        return np.clip(points.T.reshape(len(self.labels), -1, self.samples), _EDGE, 1 - _EDGE)
+        curves: Floats = points.T.reshape(len(self.labels), -1, self.samples)
+        return curves.clip(_EDGE, 1 - _EDGE)
 
     def values(self, samples: slice) -> Floats:
         return self.scaled(self._curves[..., samples])
@@ -85,4 +86,4 @@ class Efast(Study):
         found = {"S1": first[:, :-1], "ST": total[:, :-1]}
         found |= {"S1_floor": first[:, -1], "ST_floor": total[:, -1]}
         used = whole.sum(axis=1) * self.samples
-        return in_group("efast", found | counts(used, finite[0].size, flat.all(axis=1)))
+        return in_group("efast", found | counts(used, finite[0].size, np.asarray(flat.all(axis=1))))

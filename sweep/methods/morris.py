@@ -60,7 +60,7 @@ class Morris(Study):
 
     def analyse(self, columns: Columns) -> Estimates:
         values = columns.values
-        valid = np.isfinite(values).all(axis=1)  # a trajectory is dropped whole
+        valid = np.asarray(np.isfinite(values).all(axis=1))  # a trajectory is dropped whole
         lowest = values.min(axis=(1, 2), where=valid[:, None], initial=np.inf)
         highest = values.max(axis=(1, 2), where=valid[:, None], initial=-np.inf)
         found = blank(_STATISTICS, len(values), parameter=len(self.labels))

@@ -10,7 +10,7 @@ def is_possible(correlations: Floats) -> bool:
 
 
 def correlated(strata: Integers, target: Floats) -> Integers:
-    """The same strata, (parameter, sample), paired so that their rank correlations near `target`."""
+    """The same strata, (parameter, sample), paired to have about these rank correlations."""
     from scipy.special import ndtri
 
     scores = ndtri((strata + 0.5) / strata.shape[1])

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -54,13 +53,11 @@ def _named(kind: str, numbers: Sequence[float], *names: str) -> dict[str, float]
     return named
 
 
-def _stretched(low: float, high: float, unit: Floats) -> Floats:
-    return unit * (high - low) + low
-
-
 def uniform(numbers: Sequence[float]) -> Distribution:
     named = _named("uniform", numbers, "min", "max")
-    return Distribution("uniform", named, partial(_stretched, *numbers), ("unif", list(numbers)))
+    low, high = numbers
+    # Not SciPy's, whose import takes longer than a small experiment's runs.
+    return Distribution("uniform", named, lambda x: x * (high - low) + low, ("unif", [low, high]))
 
 
 def loguniform(numbers: Sequence[float]) -> Distribution:
@@ -98,10 +95,10 @@ def pert(numbers: Sequence[float]) -> Distribution:
 def choice(numbers: Sequence[float]) -> Distribution:
     if not numbers:
         raise Mistake("`choice` needs at least one value.")
-    ordered = np.sort(numbers)
+    ordered: Floats = np.sort(numbers)
 
     def quantile(unit: Floats) -> Floats:
-        return ordered[np.minimum((unit * len(ordered)).astype(int), len(ordered) - 1)]
+        return ordered.take((unit * len(ordered)).astype(int), mode="clip")
 
     return Distribution("choice", {"of": list(numbers)}, quantile)
 

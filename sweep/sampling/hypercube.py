@@ -49,8 +49,8 @@ def _encrypt(index: int, bits: int, keys: Integers) -> int:
     low_bits = bits // 2
     high, low = index >> low_bits, index & ((1 << low_bits) - 1)
     for i in range(0, _ROUNDS, 2):
-        high ^= np.int64(_mix(keys[i] + np.uint64(low)) >> np.uint64(64 - bits + low_bits))
-        low ^= np.int64(_mix(keys[i + 1] + np.uint64(high)) >> np.uint64(64 - low_bits))
+        high ^= int(_mix(keys[i] + np.uint64(low)) >> np.uint64(64 - bits + low_bits))
+        low ^= int(_mix(keys[i + 1] + np.uint64(high)) >> np.uint64(64 - low_bits))
     return (high << low_bits) | low
 
 

@@ -127,7 +127,8 @@ def test_a_file_means_the_same_however_it_is_saved(run_toml, tmp_path, encoding)
     [
         (
             'model = "dtsm"\n[time]\nend = 5\n[parameters]\nbeta_1 = 2',
-            "line 5, parameters.beta_1: `beta_1` is not a parameter of the model, and no expression uses it. Did you mean `beta1`?",
+            "line 5, parameters.beta_1: `beta_1` is not a parameter of the model, "
+            "and no expression uses it. Did you mean `beta1`?",
         ),
         (SIR + "[grid]\nbta = [1, 2]", "line 5, grid.bta: `bta` is not a parameter of the model"),
         (SIR + "[grid]\nS = [1, 2]", "grid.S: `S` is already a state"),
@@ -137,12 +138,14 @@ def test_a_file_means_the_same_however_it_is_saved(run_toml, tmp_path, encoding)
         (SIR + "[grid]\nbeta = { from = 1, to = 2, cuont = 3 }", "Did you mean `count`?"),
         (
             SIR
-            + "[grid]\nbeta = { from = 1, to = 2, count = 9e6 }\ngamma = { from = 1, to = 2, count = 9e6 }",
+            + "[grid]\nbeta = { from = 1, to = 2, count = 9e6 }\n"
+            + "gamma = { from = 1, to = 2, count = 9e6 }",
             "more than the limit of 10,000,000",
         ),
         (
             SIR
-            + "[grid]\nbeta = { from = 1, to = 2, count = 1000 }\n[parameters]\ngamma = { spread = 0.1 }\n[lhs]\nsamples = 1e9",
+            + "[grid]\nbeta = { from = 1, to = 2, count = 1000 }\n"
+            + "[parameters]\ngamma = { spread = 0.1 }\n[lhs]\nsamples = 1e9",
             "more than the limit of 10,000,000,000",
         ),
         (

@@ -146,9 +146,13 @@ def test_failed_runs_are_counted_located_and_do_not_stop_the_sweep(run_toml):
     results = run_toml(
         """
         time = { at = [1] }
-        model = { parameters = { a = 1, b = 1 }, initial = { x = 1 }, equations = { x = "a*x^2" }, outputs = { y = "b*x" } }
         parameters = { a = { uniform = [0, 1.25] }, b = { uniform = [1, 2] } }
         lhs = { samples = 50 }
+        [model]
+        parameters = { a = 1, b = 1 }
+        initial = { x = 1 }
+        equations = { x = "a*x^2" }
+        outputs = { y = "b*x" }
         """
     )
     runs = results["runs/lhs"]
@@ -208,7 +212,7 @@ SIS = """
 at = [3, 10]
 [model]
 infected = ["I"]
-parameters = { contacts = 4, risk = 0.25, beta = "contacts * risk", gamma = 0.4, unused = 0, fast = %s }
+parameters = { c = 4, risk = 0.25, beta = "c * risk", gamma = 0.4, unused = 0, fast = %s }
 initial = { S = 0.9, I = 0.1, lagged = 0.1 }
 equations = { S = "gamma*I - beta*S*I", I = "beta*S*I - gamma*I", lagged = "fast*(I - lagged)" }
 new_infections = { I = "beta*S*I" }
