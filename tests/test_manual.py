@@ -1,0 +1,82 @@
+"""The manual's examples, run as written."""
+
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sweep
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    """The language, the file name and the text of each block of code."""
+    text = (ROOT / page).read_text(encoding="utf-8")
+    return re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+def test_the_tutorial_from_top_to_bottom(command, capsys):
+    printed = ""
+    for language, name, text in blocks("docs/tutorial.md"):
+        if name:
+            Path(name).write_text(text, encoding="utf-8")
+        elif language == "text":
+            assert text.strip() in printed
+        elif language == "python":
+            exec(text, {})
+        for line in text.splitlines() if language == "sh" else ():
+            words, _, target = line.partition(" > ")
+            done = command(*shlex.split(words)[1:])
+            assert done.status == 0, done.err
+            printed = done.out + done.err
+            if target:
+                Path(target).write_text(done.out, encoding="utf-8")
+    assert "The sampled `p` is replaced in scenario `campaign`" in printed
+    assert Path("results/coverage/report.html").exists()
+    low, median, high = map(float, capsys.readouterr().out.strip("[]\n").split())
+    assert 0 < low < median < high
+    runs = sweep.open_results("results/coverage")["runs/lhs"]
+    beta, gamma, p = runs["parameters"].values.T
+    np.testing.assert_allclose(runs["R0"].sel(scenario="today"), beta * (1 - p) / (gamma + 0.02))
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/experiments.md"])
+def test_an_experiment_in_the_manual_runs(run_toml, page):
+    (text,) = (text for language, _, text in blocks(page) if language == "toml")
+    assert run_toml(text)["sobol/R0"]["ST"].max() > 0.3
+
+
+def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    ((_, _, text),) = blocks("docs/results.md")
+    exec(text, {})
+    assert float(capsys.readouterr().out.split()[0]) > 0.9
+
+
+def test_every_variable_of_the_cube_is_documented(run_toml):
+    text = (ROOT / "tests" / "data" / "format-1.toml").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
+    results = run_toml(text)
+    own = {*results.attrs["experiment"]["record"], "S", "I", "beta"}
+    names = {
+        re.sub("(?<!noise)_(low|high|floor)$", "", x)
+        for node in results.leaves
+        for x in node.data_vars
+    }
+    assert [name for name in names - own if f"`{name}`" not in page] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(
+        r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+    ):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]
