@@ -1,0 +1,132 @@
+"""The report's figures, as functions that take results and return a Matplotlib figure.
+
+Along a dimension that a figure does not show, it takes what the report takes: the last time, the
+middle of the grid, the first level, and the first scenario in which the output varies. To choose,
+select first: `plots.sensitivity(results.sel(time=10, c1=2), "prevalence")`.
+
+Each raises `InputError` if the results hold nothing for it.
+"""
+
+from collections.abc import Callable, Collection, Sequence
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from kernels.errors import InputError, Place, refusal, suggestion
+from sweep.findings.focus import Focus, group
+from sweep.report.figures import compartments, curves, grids, index_courses, indices, samples
+from sweep.report.figures.canvas import Chart, NothingToDraw
+from sweep.report.figures.selection import varying_grid
+
+__all__ = [
+    "distribution",
+    "interactions",
+    "phase_paths",
+    "response",
+    "scatter",
+    "sensitivity",
+    "sensitivity_over_time",
+    "states",
+    "time_course",
+]
+
+
+def time_course(results: xr.DataTree, output: str) -> Figure:
+    """An output or a state over time, with bands where it was sampled, and scenarios together."""
+    return _figure(curves.time_course, _focus(results, output))
+
+
+def distribution(results: xr.DataTree, output: str) -> Figure:
+    """A histogram of an output; with scenarios or strata, its median and ranges in each."""
+    return _figure(samples.distribution, _focus(results, output))
+
+
+def sensitivity(results: xr.DataTree, output: str, method: str | None = None) -> Figure:
+    """The parameters, ranked by `prcc`, `sobol`, `efast`, `morris` or `elasticity`.
+
+    Without a method, by the first of these that the results have.
+    """
+    focus = _focus(results, output)
+    return _figure(indices.RANKINGS[_method(focus, method)], focus)
+
+
+def sensitivity_over_time(results: xr.DataTree, output: str, method: str | None = None) -> Figure:
+    """Each parameter's index over time. `method` is as for `sensitivity`."""
+    focus = _focus(results, output)
+    return _figure(index_courses.over_time, focus, [_method(focus, method)])
+
+
+def interactions(results: xr.DataTree, output: str) -> Figure:
+    """The pairs of parameters with the largest second-order Sobol indices."""
+    return _figure(indices.interactions, _focus(results, output))
+
+
+def scatter(results: xr.DataTree, output: str) -> Figure:
+    """An output against each of its leading parameters, in the first samples."""
+    return _figure(samples.scatter, _focus(results, output))
+
+
+def response(results: xr.DataTree, output: str, over: str | Sequence[str] = ()) -> Figure:
+    """An output over one dimension of the grid, as curves, or over two, as a heat map.
+
+    Over one, an equilibrium of the infected is drawn as a bifurcation diagram.
+    """
+    focus, names = _focus(results, output), [over] if isinstance(over, str) else list(over)
+    for name in names:
+        _check(name, varying_grid(focus), "a dimension of the grid with several values")
+    if len(names) > 2 or len(set(names)) < len(names):
+        raise _refusal("`over` takes one dimension, or two different ones.")
+    return _figure(grids.response, focus, names)
+
+
+def states(results: xr.DataTree) -> Figure:
+    """The states over time, at the baseline."""
+    _check_results(results)
+    return _figure(compartments.states, results)
+
+
+def phase_paths(results: xr.DataTree, x: str | None = None, y: str | Sequence[str] = ()) -> Figure:
+    """States or outputs `y` against `x`, at the baseline, with a path for each scenario.
+
+    By default, the infected states against the first of the others.
+    """
+    _check_results(results)
+    names = [y] if isinstance(y, str) else list(y)
+    for name in filter(None, [x, *names]):
+        _focus(results, name)
+    return _figure(compartments.phase_paths, results, x, names)
+
+
+def _figure(draw: Callable[..., Chart], *arguments: object) -> Figure:
+    try:
+        return draw(*arguments).figure
+    except NothingToDraw as lack:
+        raise _refusal(f"there is nothing to draw: {lack}") from None
+
+
+def _focus(results: xr.DataTree, output: str) -> Focus:
+    _check_results(results)
+    _check(output, [str(x) for x in results["runs/baseline"].data_vars], "a state or an output")
+    return Focus.on(results, output)
+
+
+def _method(focus: Focus, method: str | None) -> str:
+    if method is None:
+        present = (x for x in indices.RANKINGS if group(focus.results, x, focus.name) is not None)
+        return next(present, "elasticity")
+    _check(method, indices.RANKINGS, "a method")
+    return method
+
+
+def _check_results(results: object) -> None:
+    if not isinstance(results, xr.DataTree) or "experiment" not in results.attrs:
+        raise _refusal("give the whole tree that `sweep.run` or `sweep.open_results` returns.")
+
+
+def _check(name: str, known: Collection[str], kind: str) -> None:
+    if name not in known:
+        raise _refusal(f"`{name}` is not {kind}.{suggestion(str(name), known)}")
+
+
+def _refusal(cause: str) -> InputError:
+    return refusal(Place("sweep.plots"), cause)

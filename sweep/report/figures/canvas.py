@@ -1,0 +1,203 @@
+"""What all figures share: panels, colours, the legend, and saving.
+
+Every style is set on the objects, so nothing here touches pyplot or `rcParams`.
+"""
+
+import io
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.text import Text
+from matplotlib.ticker import AutoLocator, MaxNLocator
+
+from kernels.arrays import Floats
+from sweep.findings.focus import Focus
+from sweep.findings.statements import own_notes
+from sweep.report.figures.labels import FONT, font_with, heading, plain
+
+# Okabe and Ito's, without the yellow that is lost on white. Dashes tell them apart in grey print.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#777777")
+_DASHES = ((), (5, 1.5), (1.2, 1.2), (5, 1.2, 1.2, 1.2))
+BLUE, ORANGE = COLOURS[:2]
+INK, GREY, PALE = "#222222", "#666666", "#dddddd"
+LARGE, SMALL = 9, 8  # points
+_NARROW, _WIDE = 5.2, 7.2  # inches: a column and a half, and a journal's full width
+_LETTERS_AN_INCH = 14
+_DOTS_AN_INCH = 300
+
+
+class NothingToDraw(Exception):
+    """The results hold nothing for this figure. The message says what it would need."""
+
+
+@dataclass(frozen=True)
+class Chart:
+    figure: Figure
+    caption: str  # names stand in backticks, as in the findings
+    note: str  # the output's own caution, which the figure carries too
+
+    def files(self) -> dict[str, bytes]:
+        """By suffix. The layout is settled once for both, and then stays."""
+        if engine := self.figure.get_layout_engine():
+            engine.execute(self.figure)
+            self.figure.set_layout_engine(None)
+        options: dict[str, dict[str, Any]] = {
+            "svg": {"metadata": {"Date": None}},
+            "png": {"pil_kwargs": {"compress_level": 3}},
+        }
+        files = {}
+        for suffix, own in options.items():
+            self.figure.savefig(file := io.BytesIO(), format=suffix, dpi=_DOTS_AN_INCH, **own)
+            files[suffix] = file.getvalue()
+        return files
+
+
+class Canvas:
+    """A figure in the making, with its panels in reading order."""
+
+    def __init__(
+        self,
+        count: int = 1,
+        height: float | None = None,
+        share_y: bool = False,
+        columns: int | None = None,
+    ) -> None:
+        self.columns = columns or (count if count < 4 else 2 if count == 4 else 3)
+        rows = math.ceil(count / self.columns)
+        height = height or (3.1 if count == 1 else 2.6 if rows == 1 else 0.3 + 1.9 * rows)
+        self.figure = Figure(
+            (_NARROW if self.columns == 1 else _WIDE, height), layout="constrained"
+        )
+        FigureCanvasAgg(self.figure)  # keeps one renderer, where a bare figure makes many
+        grid = self.figure.add_gridspec(rows, self.columns)
+        self.panels: list[Axes] = []
+        for i in range(count):
+            shared = self.panels[0] if share_y and i else None
+            self.panels.append(_styled(self.figure.add_subplot(grid[i], sharey=shared)))
+            self.panels[i].tick_params(labelleft=not shared or i % self.columns == 0)
+        self.key: list[tuple[str, Artist]] = []
+
+    @property
+    def letters(self) -> int:
+        """How many fit across a panel."""
+        return int(self.figure.get_figwidth() / self.columns * _LETTERS_AN_INCH) - 9
+
+    def title(self, panel: Axes, text: str) -> None:
+        panel.set_title(plain(text, self.letters), fontsize=LARGE)
+
+    def label_edges(self, x: str, y: str) -> None:
+        """For panels that all show the same two quantities."""
+        for panel in self.panels[-self.columns :]:
+            panel.set_xlabel(x)
+        for panel in self.panels[:: self.columns]:
+            panel.set_ylabel(y)
+
+    def explain(self, label: str, handle: Artist) -> None:
+        if label and label not in dict(self.key):
+            self.key.append((label, handle))
+
+    def finish(
+        self, focus: Focus, shown: Sequence[str], *sentences: str, noted: Sequence[str] = ()
+    ) -> Chart:
+        """`shown` are the dimensions along which the figure extends; it names the others.
+
+        It carries the note of the focus, or those of `noted`.
+        """
+        letters = int(self.figure.get_figwidth() * _LETTERS_AN_INCH)
+        self._head(plain(heading(focus, *shown), letters, 3), letters)
+        if note := " ".join(own_notes(focus.results, noted or [focus.name])).replace("`", ""):
+            text = plain(f"Note: {note}", letters, 6)
+            self.figure.supxlabel(text, x=0.01, ha="left", fontsize=SMALL, color=GREY)
+            self._make_room(text.count("\n") + 1)
+        for panel in self.panels:
+            _widen_if_flat(panel)
+        for each in self.figure.findobj(Text):
+            others = sorted({font_with(x) or FONT for x in each.get_text()} - {FONT})
+            each.set(fontfamily=[FONT, *others], usetex=False)
+        return Chart(self.figure, " ".join(filter(None, sentences)), note)
+
+    def _head(self, title: str, letters: int) -> None:
+        self._make_room(len(title.splitlines()))
+        if not self.key:
+            if title:
+                self.figure.suptitle(title, fontsize=SMALL, color=GREY)
+            return
+        labels = [plain(label, 34) for label, _ in self.key]
+        longest = max(len(line) for label in labels for line in label.splitlines())
+        rows = math.ceil(len(labels) / max(letters // (longest + 6), 1))
+        if sum(len(label) + 6 for label in labels) <= letters:
+            rows = 1
+        legend = self.figure.legend(
+            [handle for _, handle in self.key],
+            labels,
+            loc="outside upper center",
+            ncols=math.ceil(len(labels) / rows),
+            title=title or None,
+            frameon=False,
+            fontsize=SMALL,
+            title_fontsize=SMALL,
+            handlelength=2.4,
+            columnspacing=1.2,
+        )
+        legend.get_title().set_color(GREY)
+        self._make_room(rows * max(label.count("\n") + 1 for label in labels))
+
+    def _make_room(self, lines: int) -> None:
+        self.figure.set_figheight(self.figure.get_figheight() + 0.16 * lines)
+
+
+def _styled(panel: Axes) -> Axes:
+    panel.spines[["top", "right"]].set_visible(False)
+    panel.tick_params(labelsize=SMALL)
+    panel.ticklabel_format(useOffset=False, scilimits=(-4, 7), useMathText=True)
+    for axis in (panel.xaxis, panel.yaxis):
+        axis.label.set_fontsize(LARGE)
+        axis.get_offset_text().set_fontsize(SMALL)
+    panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
+    return panel
+
+
+def _widen_if_flat(panel: Axes) -> None:
+    """A constant is drawn as one, not as its magnified rounding error."""
+    for axis, limit in ((panel.xaxis, panel.set_xlim), (panel.yaxis, panel.set_ylim)):
+        low, high = axis.get_data_interval()
+        linear = isinstance(axis.get_major_locator(), AutoLocator | MaxNLocator)
+        if linear and 0 < high - low < 1e-6 * abs(high):
+            limit(low - 0.05 * abs(low), high + 0.05 * abs(high))
+
+
+def line_style(index: int) -> dict[str, Any]:
+    dashes = _DASHES[(index + index // len(_DASHES)) % len(_DASHES)]
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": (0, dashes), "linewidth": 1.5}
+
+
+def swatch(style: Mapping[str, Any]) -> Line2D:
+    return Line2D([], [], **style)
+
+
+def mark_threshold(canvas: Canvas, panel: Axes, vertical: bool = False) -> None:
+    style: dict[str, Any] = {"color": INK, "linewidth": 0.8, "linestyle": (0, (2, 2))}
+    canvas.explain("R₀ = 1", (panel.axvline if vertical else panel.axhline)(1, **style))
+
+
+def name_rows(panel: Axes, labels: Sequence[str]) -> None:
+    """From the top down."""
+    panel.set_yticks(range(len(labels)), labels)
+    panel.set_ylim(len(labels) - 0.4, -0.6)
+    panel.tick_params(axis="y", length=0, labelsize=LARGE)
+
+
+def spans_decades(values: Floats) -> bool:
+    """Whether a linear axis would crowd most of them into its first tenth."""
+    finite = values[np.isfinite(values)]
+    if len(finite) < 3 or finite.min() <= 0:
+        return False
+    return bool(finite.max() >= 50 * finite.min() and np.median(finite) <= 0.15 * finite.max())

@@ -1,0 +1,139 @@
+"""An output along one axis, time or a parameter: lines, and bands where there are samples."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from kernels.arrays import Floats
+from sweep.findings.focus import Focus
+from sweep.report.figures import selection
+from sweep.report.figures.canvas import (
+    BLUE,
+    Canvas,
+    Chart,
+    line_style,
+    mark_threshold,
+    spans_decades,
+    swatch,
+)
+from sweep.report.figures.labels import axis_label
+from sweep.report.figures.selection import Along, Variants
+
+MOST_PANELS = 12
+MOST_POINTS = 20_000
+_MOST_BANDS = 3  # more would hide each other
+_FEW_POINTS = 15  # each is marked, since the lines between them are a guess
+_VECTOR_POINTS = 400  # Matplotlib simplifies a line, but writes every corner of a band
+
+
+def time_course(focus: Focus) -> Chart:
+    times, along = selection.times_of(focus, MOST_POINTS)
+    return curves(focus, times, along, selection.scenarios_or_grid(focus), "over time")
+
+
+def curves(focus: Focus, x: Floats, along: Along, lines: Variants, phrase: str) -> Chart:
+    """A panel for each level of the strata; without any, for each of many bands."""
+    (dimension,), sampled = along, selection.is_sampled(focus)
+    levels = selection.variants(focus, selection.strata_of(focus), MOST_PANELS)
+    found = [
+        [
+            selection.quantiles(line.within(level, levels.dimensions), along)
+            for _, line in lines.each
+        ]
+        for _, level in levels.each
+    ]
+    selection.require_numbers(focus, *(y for panel in found for y in panel))
+    crowded = sampled and len(lines) > _MOST_BANDS
+    if crowded and len(levels) == 1:
+        canvas = _apart(x, lines, found[0])
+        how = "Each panel has one median, with bands for 50% and 95% of samples; the rest are grey."
+    else:
+        canvas = _together(x, lines, levels, found, with_bands=sampled and not crowded)
+        how = _explanation(sampled, len(lines))
+    for panel in canvas.panels:
+        if selection.is_derived_r0(focus):
+            mark_threshold(canvas, panel)
+        panel.margins(x=0.01)
+        if dimension != "time" and spans_decades(x):
+            panel.set_xscale("log")
+    _start_at_zero_if_near(canvas.panels[0], np.array(found))
+    canvas.label_edges(
+        axis_label(focus.results, dimension, canvas.letters),
+        axis_label(focus.results, focus.name, 42 if len(canvas.panels) == 1 else 26),
+    )
+    shown = [dimension, *lines.dimensions, *levels.dimensions]
+    return canvas.finish(
+        focus, shown, f"`{focus.name}` {phrase}.", how, lines.left_out, levels.left_out
+    )
+
+
+def _explanation(sampled: bool, lines: int) -> str:
+    if not sampled:
+        return "Values are those of the baseline."
+    if lines == 1:
+        return "The line is the median; the bands hold 50% and 95% of samples."
+    return "Lines are medians" + ("." if lines > _MOST_BANDS else "; bands hold 95% of samples.")
+
+
+def _together(
+    x: Floats, lines: Variants, levels: Variants, found: list[list[Floats]], with_bands: bool
+) -> Canvas:
+    canvas = Canvas(len(levels), share_y=True)
+    for panel, (level, _), values in zip(canvas.panels, levels.each, found, strict=True):
+        canvas.title(panel, level)
+        for i, ((label, _), y) in enumerate(zip(lines.each, values, strict=True)):
+            draw_line(panel, x, selection.centre(y), line_style(i))
+            canvas.explain(label, swatch(line_style(i)))
+            if with_bands:
+                _draw_bands(panel, x, y, line_style(i)["color"], inner=len(lines) == 1)
+    if with_bands and len(lines) == 1:
+        _explain_bands(canvas)
+    return canvas
+
+
+def _apart(x: Floats, lines: Variants, found: list[Floats]) -> Canvas:
+    canvas = Canvas(len(lines), share_y=True)
+    for panel, (label, _), y in zip(canvas.panels, lines.each, found, strict=True):
+        canvas.title(panel, label)
+        panel.plot(x, np.array(found)[:, 2].T, color="#aaaaaa", linewidth=0.6)
+        _draw_bands(panel, x, y, BLUE, inner=True)
+        draw_line(panel, x, selection.centre(y), line_style(0))
+    _explain_bands(canvas)
+    canvas.explain("other medians", swatch({"color": "#aaaaaa", "linewidth": 0.6}))
+    return canvas
+
+
+def draw_line(panel: Axes, x: Floats, y: Floats, style: Mapping[str, Any]) -> None:
+    """A point between two gaps gets a marker, without which it could not be seen."""
+    known = np.pad(np.isfinite(y), 1)
+    marked = known[1:-1] & ((len(x) <= _FEW_POINTS) | ~(known[:-2] | known[2:]))
+    marks: dict[str, Any] = {"marker": "o", "markersize": 3, "markevery": marked.tolist()}
+    panel.plot(x, y, **style, **(marks if marked.any() else {}))
+
+
+def _draw_bands(panel: Axes, x: Floats, y: Floats, colour: str, inner: bool) -> None:
+    for low, high in ((0, 4), (1, 3))[: 1 + inner]:
+        panel.fill_between(
+            x,
+            y[low],
+            y[high],
+            color=colour,
+            alpha=0.17,
+            linewidth=0,
+            rasterized=len(x) > _VECTOR_POINTS,
+        )
+
+
+def _explain_bands(canvas: Canvas) -> None:
+    canvas.explain("median", swatch(line_style(0)))
+    canvas.explain("50% of samples", Patch(color=BLUE, alpha=0.31, linewidth=0))
+    canvas.explain("95% of samples", Patch(color=BLUE, alpha=0.17, linewidth=0))
+
+
+def _start_at_zero_if_near(panel: Axes, values: Floats) -> None:
+    low, high = np.nanmin(values), np.nanmax(values)
+    if 0 < low < high / 2:
+        panel.set_ylim(bottom=0)

@@ -1,0 +1,72 @@
+"""How sensitivity indices change over time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.patches import Patch
+
+from kernels.language.typeset import typeset_plain
+from sweep.findings.focus import Focus, group
+from sweep.findings.ranking import MEASURES, Measure
+from sweep.report.figures import selection
+from sweep.report.figures.canvas import INK, PALE, Canvas, Chart, NothingToDraw, line_style, swatch
+from sweep.report.figures.curves import draw_line
+from sweep.report.figures.labels import axis_label, plain
+from sweep.report.figures.selection import Along
+
+_MOST_TIMES, _MOST_NAMED, _MOST_GREY = 300, 6, 30
+_OTHERS = {"color": "#bbbbbb", "linewidth": 0.6}
+_TITLES = {
+    "prcc": "PRCC with",
+    "sobol": "total Sobol index of",
+    "efast": "total eFAST index of",
+    "morris": "Morris μ* of",
+    "elasticity": "elasticity of",
+}
+
+
+def over_time(focus: Focus, methods: Sequence[str]) -> Chart:
+    """A panel for each method, with its most trusted measure. A parameter keeps its colour."""
+    times, along = selection.times_of(focus, _MOST_TIMES, fewest=3)
+    chosen = [next(x for x in MEASURES if x.group == method) for method in methods]
+    found = {x: course for x in chosen if not (course := _course(focus, x, along)).empty}
+    if not found:
+        raise NothingToDraw(f"`{focus.name}` has no such indices there.")
+    # The first of each panel in turn, since Sobol's groups may differ from PRCC's parameters.
+    places = sorted((i, name) for x in found.values() for i, name in enumerate(x.index))
+    named = list(dict.fromkeys(name for _, name in places))[:_MOST_NAMED]
+    canvas = Canvas(len(found))
+    canvas.label_edges(axis_label(focus.results, "time"), "")
+    for i, name in enumerate(named):
+        canvas.explain(typeset_plain(name), swatch(line_style(i)))
+    for panel, (measure, course) in zip(canvas.panels, found.items(), strict=True):
+        for name, values in course.head(_MOST_GREY).iloc[::-1].iterrows():
+            if name in named:
+                draw_line(panel, times, values.to_numpy(), line_style(named.index(name)))
+            else:
+                canvas.explain("others", panel.plot(times, values, zorder=1, **_OTHERS)[0])
+        if measure.group == "prcc":
+            prcc = focus.results["prcc"][focus.name]
+            floor = selection.cut(prcc.dataset[measure.floor], focus, along)
+            panel.fill_between(times, -floor, floor, color=PALE, linewidth=0, zorder=0)
+            canvas.explain("noise floor", Patch(color=PALE))
+            panel.set_ylim(-1.03, 1.03)
+        panel.axhline(0, color=INK, linewidth=0.6, zorder=1)
+        panel.set_xlim(times[0], times[-1])
+        panel.set_ylabel(plain(f"{_TITLES[measure.group]} {typeset_plain(focus.name)}", 32))
+    return canvas.finish(
+        focus,
+        ["time"],
+        f"What drives `{focus.name}`, over time. Where it does not vary, there is no index.",
+    )
+
+
+def _course(focus: Focus, measure: Measure, along: Along) -> pd.DataFrame:
+    """A row for each parameter that has a value at some time, the largest on average first."""
+    dataset = group(focus.results, measure.group, focus.name)
+    if dataset is None:
+        return pd.DataFrame()
+    values = selection.cut(dataset[measure.variable], focus, along)
+    course = pd.DataFrame(values, dataset["parameter"].values).dropna(how="all")
+    return course.iloc[np.argsort(-course.abs().mean(axis=1).to_numpy(), kind="stable")]

@@ -1,0 +1,216 @@
+"""Sensitivity indices as ranked bars with their intervals and noise floors."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.patches import Patch
+
+from kernels.language.typeset import typeset_plain
+from sweep.findings.focus import Focus
+from sweep.findings.ranking import MEASURES, ranked
+from sweep.report.figures.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    Canvas,
+    Chart,
+    NothingToDraw,
+    line_style,
+    name_rows,
+    swatch,
+)
+from sweep.report.figures.labels import plain, symbol
+
+_MOST_BARS, _MOST_PAIRS, _MOST_NAMED = 30, 12, 6
+_FAINT = 0.35
+_MARKERS = "os^Dv<"
+_BY_TITLE = {measure.title: measure for measure in MEASURES}
+
+
+def _table(focus: Focus, title: str) -> pd.DataFrame:
+    """The parameters that have a value, largest first."""
+    measure = _BY_TITLE[title]
+    if (dataset := focus.of(measure.group)) is None:
+        raise NothingToDraw(f"the results have no `{measure.group}/{focus.name}`.")
+    table = ranked(dataset, measure).dropna(subset="value")
+    if table.empty:
+        raise NothingToDraw(f"`{measure.group}/{focus.name}` is NaN there.")
+    return table
+
+
+def _canvas(rows: int, row_height: float = 0.22, panels: int = 1) -> Canvas:
+    return Canvas(panels, height=max(0.75 + row_height * rows, 1.5 if panels == 1 else 2.8))
+
+
+def _bars(
+    canvas: Canvas,
+    table: pd.DataFrame,
+    colours: Sequence[str],
+    shift: float = 0,
+    height: float = 0.7,
+) -> None:
+    """Pale where a value cannot be told from noise."""
+    panel, y = canvas.panels[0], np.arange(len(table)) + shift
+    faces = [(x, 1 if clear else _FAINT) for x, clear in zip(colours, table["clear"], strict=True)]
+    panel.barh(y, table["value"], height, color=faces, linewidth=0)
+    panel.use_sticky_edges = False
+    panel.axvline(0, color=INK, linewidth=0.6)
+    if table["low"].notna().any():
+        panel.hlines(y, table["low"], table["high"], color=INK, linewidth=1)
+        canvas.explain("95% interval", swatch({"color": INK, "linewidth": 1}))
+
+
+def _floors(canvas: Canvas, table: pd.DataFrame, shift: float = 0, height: float = 0.7) -> None:
+    """A grey box behind each bar, somewhat taller, so that it shows."""
+    y = np.arange(len(table)) + shift
+    canvas.panels[0].barh(y, table["floor"], height, color=PALE, linewidth=0, zorder=0)
+    canvas.explain("noise floor", Patch(color=PALE))
+
+
+def _left_out(shown: int, total: int, what: str = "parameters") -> str:
+    return f"These are the largest {shown} of {total} {what}." * (shown < total)
+
+
+def _tornado(table: pd.DataFrame) -> Canvas:
+    canvas = _canvas(len(table))
+    for label, colour in (("raises it", ORANGE), ("lowers it", BLUE)):
+        canvas.explain(label, Patch(color=colour))
+    _bars(canvas, table, [ORANGE if x > 0 else BLUE for x in table["value"]])
+    name_rows(canvas.panels[0], [symbol(x) for x in table.index])
+    return canvas
+
+
+def _of(what: str, focus: Focus, width: int = 55) -> str:
+    return plain(f"{what} {typeset_plain(focus.name)}", width)
+
+
+def prcc(focus: Focus) -> Chart:
+    table = _table(focus, "PRCC")
+    canvas, floor = _tornado(table.head(_MOST_BARS)), table["floor"].iloc[0]
+    (panel,) = canvas.panels
+    canvas.explain("noise floor", panel.axvspan(-floor, floor, color=PALE, linewidth=0, zorder=0))
+    panel.set(xlim=(-1.02, 1.02), xlabel=_of("partial rank correlation with", focus))
+    return canvas.finish(
+        focus,
+        [],
+        f"Partial rank correlation (PRCC) of each parameter with `{focus.name}`.",
+        "One coefficient in 20 leaves the noise floor by chance.",
+        _left_out(_MOST_BARS, len(table)),
+    )
+
+
+def elasticities(focus: Focus) -> Chart:
+    table = _table(focus, "elasticity")
+    acting = table[table["clear"]]
+    if acting.empty:
+        raise NothingToDraw(f"no parameter changes `{focus.name}` there.")
+    canvas = _tornado(acting.head(_MOST_BARS))
+    canvas.label_edges(_of("elasticity of", focus), "")
+    return canvas.finish(
+        focus,
+        [],
+        f"Elasticities of `{focus.name}` at the baseline: its change in percent, for 1% more of a parameter.",
+        "Parameters with none are left out." * (len(acting) < len(table)),
+        _left_out(_MOST_BARS, len(acting)),
+    )
+
+
+def sobol(focus: Focus) -> Chart:
+    return _variance_shares(focus, "", "Sobol")
+
+
+def efast(focus: Focus) -> Chart:
+    return _variance_shares(focus, "eFAST ", "eFAST")
+
+
+def _variance_shares(focus: Focus, prefix: str, method: str) -> Chart:
+    every = _table(focus, f"{prefix}ST")
+    total = every.head(_MOST_BARS)
+    first = _table(focus, f"{prefix}S1").reindex(total.index)
+    canvas = _canvas(len(total), 0.27)
+    canvas.explain("first order, S1", Patch(color=BLUE))
+    canvas.explain("total, ST", Patch(color=ORANGE))
+    for table, colour, shift in ((first, BLUE, -0.21), (total, ORANGE, 0.21)):
+        _bars(canvas, table, [colour] * len(table), shift, 0.32)
+        _floors(canvas, table, shift, 0.42)
+    name_rows(canvas.panels[0], [symbol(x) for x in total.index])
+    canvas.label_edges(_of(f"{method} index: share of the variance of", focus), "")
+    return canvas.finish(
+        focus,
+        [],
+        f"{method} indices of `{focus.name}`: the share of its variance that a parameter explains "
+        "alone (S1), and with its interactions (ST). A pale bar cannot be told from noise.",
+        _left_out(len(total), len(every)),
+    )
+
+
+def interactions(focus: Focus) -> Chart:
+    indices = focus.of("sobol")
+    if indices is None or "S2" not in indices:
+        raise NothingToDraw(
+            f"`{focus.name}` has no indices from [sobol] with `second_order = true`."
+        )
+    pairs = indices[["S2", "S2_low", "S2_high", "S2_floor"]].to_dataframe()
+    pairs = pairs.rename(columns=lambda x: {"S2": "value"}.get(x, x.removeprefix("S2_")))
+    pairs = pairs[~pairs.index.map(frozenset).duplicated()].dropna(subset="value")
+    if pairs.empty:
+        raise NothingToDraw(f"the second-order indices of `{focus.name}` are NaN there.")
+    table = pairs.assign(clear=pairs["value"] > pairs["floor"]).nlargest(_MOST_PAIRS, "value")
+    canvas = _canvas(len(table))
+    _bars(canvas, table, [BLUE] * len(table), height=0.6)
+    _floors(canvas, table, height=0.85)
+    names = [" × ".join(symbol(name, 20) for name in pair) for pair in table.index]
+    name_rows(canvas.panels[0], names)
+    canvas.label_edges(_of("S2: share of the variance of", focus, 36), "")
+    return canvas.finish(
+        focus,
+        [],
+        f"Second-order Sobol indices of `{focus.name}`: what a pair explains beyond its two "
+        "first-order indices. A pale bar cannot be told from noise.",
+        _left_out(len(table), len(pairs), "pairs"),
+    )
+
+
+def morris(focus: Focus) -> Chart:
+    every, effects = _table(focus, "Morris mu*"), focus.of("morris")
+    assert effects is not None
+    table = every.head(_MOST_BARS)
+    sigma = effects["sigma_" if "sigma_" in effects else "sigma"].to_series()
+    canvas = _canvas(len(table), panels=2)
+    bars, plane = canvas.panels
+    _bars(canvas, table, [BLUE] * len(table), height=0.6)
+    _floors(canvas, table, height=0.85)
+    name_rows(bars, [symbol(x) for x in table.index])
+    rest = every.index[_MOST_NAMED:]
+    plane.plot(every["value"][rest], sigma[rest], ".", color=GREY)
+    for i, name in enumerate(every.index[:_MOST_NAMED]):
+        colour = line_style(i)["color"]
+        (mark,) = plane.plot(every["value"][name], sigma[name], _MARKERS[i], color=colour)
+        canvas.explain(typeset_plain(name), mark)
+    plane.update_datalim([(0, 0)])
+    plane.autoscale_view()
+    plane.axline((0, 0), slope=1, color=GREY, linewidth=0.6, linestyle=":")
+    unit = focus.baseline.attrs.get("unit")
+    in_units = f" ({unit})" * bool(unit)
+    size = plain(f"μ*: mean size of effect on {typeset_plain(focus.name)}{in_units}", 40, 3)
+    canvas.label_edges(size, "")
+    plane.set_ylabel(plain(f"σ: sd of the effects{in_units}", 34))
+    return canvas.finish(
+        focus,
+        [],
+        f"Morris's elementary effects on `{focus.name}`. Near or above the dotted line σ = μ*, an "
+        "effect is far from linear, or depends on other parameters.",
+        _left_out(len(table), len(every)),
+    )
+
+
+RANKINGS: dict[str, Callable[[Focus], Chart]] = {
+    "prcc": prcc,
+    "sobol": sobol,
+    "efast": efast,
+    "morris": morris,
+    "elasticity": elasticities,
+}

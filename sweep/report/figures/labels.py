@@ -1,0 +1,91 @@
+"""The words in a figure. All of a user's text goes through `plain`, and so stays text."""
+
+import textwrap
+from functools import cache
+from typing import Any
+
+import xarray as xr
+from matplotlib import font_manager
+from matplotlib.ft2font import FT2Font
+
+from kernels.language.typeset import typeset_plain
+from sweep.findings.focus import Focus
+
+FONT = "DejaVu Sans"  # comes with Matplotlib, and has Greek and subscripts
+_LONGEST_MEANING = 45
+
+
+def plain(text: str, width: int = 60, lines: int = 2) -> str:
+    """Wrapped, and if need be shortened in the middle, since names tend to differ at their ends."""
+    text = "".join(x if font_with(x) else ascii(x)[1:-1] for x in " ".join(text.split()))
+    kept = width * lines
+    while len(wrapped := textwrap.wrap(_shortened(text, kept), width)) > lines:
+        kept -= 1
+    return "\n".join(wrapped).replace("$", r"\$")
+
+
+def _shortened(text: str, length: int) -> str:
+    half = (length - 1) // 2
+    return text if len(text) <= length else f"{text[:half]}…{text[-half:]}"
+
+
+@cache
+def font_with(character: str) -> str | None:
+    """The family of an installed font that can draw it."""
+    if character.isascii() or not character.isprintable():
+        return FONT if character.isprintable() else None
+    fonts = sorted(font_manager.fontManager.ttflist, key=lambda x: (x.name != FONT, x.name))
+    upright = (x for x in fonts if x.style == "normal" and x.weight == 400)
+    usable = (x for x in upright if "Last Resort" not in x.name)
+    return next((x.name for x in usable if _can_draw(x.fname, character)), None)
+
+
+def _can_draw(file: str, character: str) -> bool:
+    try:
+        font = FT2Font(file)
+    except (OSError, RuntimeError):  # removed since Matplotlib listed it
+        return False
+    return bool(font.scalable and font.get_char_index(ord(character)))
+
+
+def symbol(name: str, width: int = 30) -> str:
+    return plain(typeset_plain(name), width, 1)
+
+
+def axis_label(results: xr.DataTree, name: str, width: int = 42, meaning: bool = True) -> str:
+    """Such as `β₁: transmission rate (1/day)`, for a parameter, a state, an output or time."""
+    about, unit = _described(results, name)
+    text = typeset_plain(name)
+    if meaning and about and about != text and len(about) <= _LONGEST_MEANING:
+        text = f"{text}: {about}"
+    return plain(f"{text} ({unit})" if unit else text, width, 3)
+
+
+def _described(results: xr.DataTree, name: str) -> tuple[str, str]:
+    baseline, parameters = results["runs/baseline"], results.attrs["experiment"]["parameters"]
+    if name == "time":
+        return "", results.attrs["model"].get("time_unit", "")
+    if name in baseline.data_vars:
+        attrs = baseline[name].attrs
+        return attrs.get("long_name", ""), attrs.get("unit", "")
+    # A dimension of the grid may set every level of a parameter.
+    entry = next(x for key, x in parameters.items() if name in (key, key.partition("[")[0]))
+    return entry["about"], entry["unit"]
+
+
+def setting(dimension: str, label: Any) -> str:
+    """Such as `c₁ = 3`; a scenario goes by its name alone."""
+    if dimension == "scenario":
+        return str(label)
+    return f"{typeset_plain(dimension)} = {label if isinstance(label, str) else f'{label:g}'}"
+
+
+def heading(focus: Focus, *unsaid: str) -> str:
+    """Where in the results a figure lies, along the dimensions that it does not show."""
+    point = focus.baseline
+    parts = [
+        f"{'scenario ' * (name == 'scenario')}{setting(str(name), point[name].item())}"
+        for name in point.coords
+        if name not in unsaid
+    ]
+    return ", ".join(parts)

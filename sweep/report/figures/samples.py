@@ -1,0 +1,135 @@
+"""How an output is spread over the samples, and how it moves with each input."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from kernels.arrays import Floats
+from sweep.findings.focus import Focus
+from sweep.findings.ranking import measures
+from sweep.report.figures import selection
+from sweep.report.figures.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    SMALL,
+    Canvas,
+    Chart,
+    NothingToDraw,
+    mark_threshold,
+    name_rows,
+    spans_decades,
+    swatch,
+)
+from sweep.report.figures.labels import axis_label, plain
+from sweep.report.figures.selection import Variants
+
+_HISTOGRAM_SAMPLES, _SCATTER_SAMPLES = 10_000, 500
+_MOST_ROWS, _LEADING = 40, 3
+
+
+def distribution(focus: Focus) -> Chart:
+    """A histogram; for several scenarios or levels, a row for each."""
+    rows = selection.variants(focus, ["scenario", *selection.strata_of(focus)], _MOST_ROWS)
+    return _intervals(focus, rows) if len(rows) > 1 else _histogram(focus)
+
+
+def _histogram(focus: Focus) -> Chart:
+    samples = selection.first_samples(focus, _HISTOGRAM_SAMPLES)
+    if not len(samples.values) or not focus.varies:
+        raise NothingToDraw(f"`{focus.name}` does not vary there.")
+    canvas, values = Canvas(height=2.8), samples.values
+    (panel,) = canvas.panels
+    edges = _edges(values, logarithmic := spans_decades(np.quantile(values, [0.01, 0.5, 0.99])))
+    counts = np.histogram(values, edges)[0]
+    panel.stairs(100 * counts / len(values), edges, fill=True, color=BLUE, alpha=0.45)
+    if logarithmic:
+        panel.set_xscale("log")
+    low, _, median, _, high = selection.quantiles(focus)
+    canvas.explain("median", panel.axvline(median, color=BLUE, linewidth=1.5))
+    span = panel.axvspan(low, high, color=BLUE, alpha=0.1, linewidth=0, zorder=0)
+    canvas.explain("95% of samples", span)
+    if selection.is_derived_r0(focus):
+        mark_threshold(canvas, panel, vertical=True)
+    canvas.label_edges(axis_label(focus.results, focus.name, 60), "share of samples (%)")
+    beyond = len(values) - counts.sum()
+    return canvas.finish(
+        focus,
+        [],
+        f"The distribution of `{focus.name}`, from {samples.which}.",
+        f"The bars leave out the {beyond:,} most extreme." * bool(beyond),
+    )
+
+
+def _edges(values: Floats, logarithmic: bool) -> Floats:
+    """Of the bins. A far tail is left out, since it would squeeze the rest into one."""
+    scaled = np.log(values[values > 0]) if logarithmic else values
+    lowest, low, high, highest = np.quantile(scaled, [0, 0.01, 0.99, 1])
+    reach = (high - low) / 2 or np.inf
+    ends = max(lowest, low - reach), min(highest, high + reach)
+    margin = 1e-9 * max(map(abs, ends)) or 0.5
+    bins = int(np.clip(np.sqrt(len(values)), 5, 50))
+    edges = np.linspace(ends[0] - margin, ends[1] + margin, bins + 1)
+    return np.asarray(np.exp(edges) if logarithmic else edges)
+
+
+def _intervals(focus: Focus, rows: Variants) -> Chart:
+    found = np.array([selection.quantiles(x) for _, x in rows.each]).T
+    selection.require_numbers(focus, found)
+    labels = [plain(label, 32) for label, _ in rows.each]
+    lines = max(label.count("\n") + 1 for label in labels)
+    canvas = Canvas(height=0.9 + (0.12 + 0.14 * lines) * len(rows))
+    (panel,), y, sampled = canvas.panels, np.arange(len(rows)), len(found) > 1
+    colour = INK if sampled else BLUE
+    (dots,) = panel.plot(selection.centre(found), y, "o", markersize=5, color=colour, zorder=3)
+    if sampled:
+        canvas.explain("median", dots)
+        for share, low, high, width in ((50, 1, 3, 6), (95, 0, 4, 1.5)):
+            panel.hlines(y, found[low], found[high], color=BLUE, linewidth=width)
+            canvas.explain(f"{share}% of samples", swatch({"color": BLUE, "linewidth": width}))
+    for row in np.flatnonzero(np.isnan(selection.centre(found))):
+        where = panel.get_yaxis_transform()
+        panel.text(0.01, row, "no value", transform=where, va="center", size=SMALL, color=GREY)
+    if selection.is_derived_r0(focus):
+        mark_threshold(canvas, panel, vertical=True)
+    name_rows(panel, labels)
+    panel.grid(axis="y", color="#eeeeee")
+    panel.set_axisbelow(True)
+    canvas.label_edges(axis_label(focus.results, focus.name), "")
+    by = " and ".join(x if x == "scenario" else f"`{x}`" for x in rows.dimensions)
+    what = f"The distribution of `{focus.name}`" if sampled else f"`{focus.name}` at the baseline"
+    return canvas.finish(focus, rows.dimensions, f"{what}, by {by}.", rows.left_out)
+
+
+def scatter(focus: Focus) -> Chart:
+    samples = selection.first_samples(focus, _SCATTER_SAMPLES)
+    ranked = (
+        name for table in measures(focus).values() for name in table.dropna(subset="value").index
+    )
+    names = [name for name in dict.fromkeys(ranked) if name in samples.inputs][:_LEADING]
+    if not names or not len(samples.values):
+        raise NothingToDraw(f"no parameter has a measured effect on `{focus.name}` there.")
+    canvas = Canvas(len(names), share_y=True)
+    canvas.label_edges("", axis_label(focus.results, focus.name, 30))
+    for panel, name in zip(canvas.panels, names, strict=True):
+        x = samples.inputs[name]
+        panel.plot(
+            x, samples.values, "o", color=BLUE, markersize=2.5, alpha=0.45, markeredgewidth=0
+        )
+        _draw_trend(canvas, panel, x, samples.values)
+        panel.set_xlabel(axis_label(focus.results, name, canvas.letters + 3))
+        if spans_decades(x):
+            panel.set_xscale("log")
+        if selection.is_derived_r0(focus):
+            mark_threshold(canvas, panel)
+    if spans_decades(samples.values) and np.ptp(np.log10(samples.values)) < 12:
+        canvas.panels[0].set_yscale("log")
+    caption = f"`{focus.name}` against its leading parameters, in {samples.which}."
+    return canvas.finish(focus, [], caption)
+
+
+def _draw_trend(canvas: Canvas, panel: Axes, x: Floats, y: Floats) -> None:
+    if (count := min(len(x) // 25, 8)) > 1:
+        parts = np.array_split(np.argsort(x), count)
+        medians = np.array([(np.median(x[part]), np.median(y[part])) for part in parts])
+        canvas.explain("running median", panel.plot(*medians.T, color=ORANGE, linewidth=1.5)[0])

@@ -1,0 +1,72 @@
+"""The page: one HTML file that needs no other."""
+
+import base64
+import re
+from collections.abc import Sequence
+
+import jinja2
+import xarray as xr
+from markupsafe import Markup
+
+from sweep.findings import statements
+from sweep.findings.cautions import analysis_cautions
+from sweep.findings.focus import outputs_by_interest
+from sweep.report import gallery, overview, specification
+from sweep.report.gallery import Picture
+from sweep.report.methods import methods_paragraph
+from sweep.report.tables import Table
+
+PICTURE_BYTES = 6_000_000  # before base64 adds a third; the text stays within the rest of 10 MB
+_LARGE_SVG = 400_000
+_MEDIA = {"svg": "image/svg+xml", "png": "image/png"}
+
+
+def render(results: xr.DataTree, pictures: Sequence[Picture], tables: Sequence[Table]) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("sweep.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["sentence"] = _with_code
+    names = outputs_by_interest(results)
+    own = statements.own_notes(results, names)
+    return templates.get_template("report.html").render(
+        title=results.attrs["title"],
+        model=results.attrs["model"],
+        findings=overview.findings(results),
+        scope=list(filter(None, [statements.grid_statement(results), overview.left_out(results)])),
+        cautions=[*results.attrs["warnings"], *analysis_cautions(results)],
+        notes=[note for note in statements.notes(results, names) if note not in own],
+        pictures=list(zip(pictures, _addresses(pictures), strict=True)),
+        unpictured=gallery.left_out(results),
+        equations=specification.equations(results),
+        parameters=specification.parameters(results),
+        scenarios=specification.scenarios(results),
+        most_rows=specification.MOST_ROWS,
+        methods=methods_paragraph(results),
+        tables=tables,
+    )
+
+
+def _with_code(sentence: str) -> Markup:
+    """Names in backticks become code; all the rest is text."""
+    parts = re.split(r"`([^`]+)`", sentence)
+    return Markup().join(
+        Markup("<code>{}</code>").format(x) if i % 2 else x for i, x in enumerate(parts)
+    )
+
+
+def _addresses(pictures: Sequence[Picture]) -> list[str | None]:
+    """Each picture as a `data:` address; None for one that the page has no room for."""
+    addresses: list[str | None] = []
+    room = PICTURE_BYTES
+    for files in (picture.files for picture in pictures):
+        suffix = "svg" if len(files["svg"]) < max(_LARGE_SVG, len(files["png"])) else "png"
+        if len(files[suffix]) > room:
+            addresses.append(None)
+            continue
+        room -= len(files[suffix])
+        addresses.append(f"data:{_MEDIA[suffix]};base64,{base64.b64encode(files[suffix]).decode()}")
+    return addresses

@@ -1,0 +1,135 @@
+"""The model as the experiment used it: typeset equations, parameters and scenarios."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+from markupsafe import Markup
+
+from kernels.language.typeset import typeset_key_mathml, typeset_mathml
+from sweep.findings.wording import listing, number
+
+MOST_ROWS = 150  # in each part, which bounds the page
+_LONGEST = 1500  # characters of an expression
+_PARTS = {
+    "equations": "Equations",
+    "definitions": "Definitions",
+    "initial": "Initial values",
+    "new_infections": "New infections, by the state that they enter",
+    "disease_free": "The disease-free state",
+    "outputs": "Outputs",
+}
+
+
+@dataclass(frozen=True)
+class Equation:
+    left: Markup
+    right: Markup
+    about: str = ""
+    sign: str = "="
+
+
+@dataclass(frozen=True)
+class ParameterRow:
+    name: str
+    symbol: Markup
+    value: str | Markup
+    spread: str
+    unit: str
+    about: str
+
+
+def equations(results: xr.DataTree) -> dict[str, list[Equation]]:
+    """By heading. What the experiment gives replaces what the model gives."""
+    model, experiment = results.attrs["model"], results.attrs["experiment"]
+    parts = {}
+    for key, title in _PARTS.items():
+        entries = {name: _long_form(x) for name, x in model.get(key, {}).items()}
+        for name, entry in experiment.get(key, {}).items():
+            kept = {x: text for x, text in entries.get(name, {}).items() if x in ("about", "unit")}
+            entries[name] = kept | _long_form(entry)
+        parts[title] = [_equation(key, name, entry) for name, entry in entries.items()]
+    for event in [*model.get("events", ()), *experiment.get("events", ())]:
+        parts.setdefault("Events", []).extend(_event(event))
+    return {title: rows for title, rows in parts.items() if rows}
+
+
+def _long_form(entry: Any) -> dict[str, Any]:
+    return (
+        {k.casefold(): x for k, x in entry.items()} if isinstance(entry, dict) else {"value": entry}
+    )
+
+
+def _key(key: str, rate: bool = False) -> Markup:
+    return Markup(typeset_key_mathml(key, rate))
+
+
+def _expression(value: Any) -> Markup:
+    if len(text := str(value)) > _LONGEST:
+        return Markup("<code>{} …</code>").format(text[:_LONGEST])
+    return Markup(typeset_mathml(text))
+
+
+def _equation(part: str, key: str, entry: Mapping[str, Any]) -> Equation:
+    if "solve" in entry:
+        right = Markup("the {} {}").format(_key(entry["solve"]), _condition(entry))
+    elif "file" in entry:
+        right = Markup("from <code>{}</code>").format(entry["file"])
+    else:
+        right = _expression(entry.get("value"))
+    unit = entry.get("unit")
+    about = " ".join(filter(None, [entry.get("about"), unit and f"({unit})"]))
+    about = " Note: ".join(filter(None, [about, entry.get("note")]))
+    sign = ":" if part == "new_infections" else "="
+    return Equation(_key(key, rate=part == "equations"), right, about, sign)
+
+
+def _condition(entry: Mapping[str, Any]) -> Markup:
+    sides = entry["where"].split("=") if "==" not in entry["where"] else entry["where"].split("==")
+    where = Markup(" = ").join(map(_expression, sides)) if len(sides) == 2 else entry["where"]
+    return Markup("between {} and {} at which {}").format(*entry["between"], where)
+
+
+def _event(event: Mapping[str, Any]) -> list[Equation]:
+    when = ", ".join(f"{x} {event[x]}" for x in ("at", "every", "until") if x in event)
+    about = "; ".join(filter(None, [event.get("about"), when]))
+    return [Equation(_key(x), _expression(new), about, "←") for x, new in event["set"].items()]
+
+
+def parameters(results: xr.DataTree) -> list[ParameterRow]:
+    """Those that move come first, so that a cut table keeps them."""
+    entries = results.attrs["experiment"]["parameters"]
+    roles = ["varied", "grid", "solved", "tied", "fixed"]
+    names = sorted(entries, key=lambda name: roles.index(entries[name]["role"]))
+    return [_parameter(results, name, entries[name]) for name in names]
+
+
+def _parameter(results: xr.DataTree, name: str, entry: Mapping[str, Any]) -> ParameterRow:
+    value: str | Markup = "" if entry.get("value") is None else number(entry["value"], 6)
+    spread = "fixed"
+    match entry["role"]:
+        case "varied":
+            spread = f"{entry['distribution']}; 95% from {number(entry['low'])} to {number(entry['high'])}"
+        case "grid":
+            coordinates = results["runs/baseline"].coords
+            values = coordinates[name if name in coordinates else name.partition("[")[0]].values
+            value, spread = _grid_values(values), "grid"
+        case "solved":
+            value, spread = _condition(entry), "solved in each run"
+        case "tied":
+            value, spread = _expression(entry["expression"]), "tied"
+    return ParameterRow(name, _key(name), value, spread, entry["unit"], entry["about"])
+
+
+def _grid_values(values: Any) -> str:
+    if len(values) <= 6:
+        return listing([f"{x:g}" for x in values])
+    return f"{len(values):,} values from {values.min():g} to {values.max():g}"
+
+
+def scenarios(results: xr.DataTree) -> list[tuple[str, list[Equation]]]:
+    return [
+        (name, [Equation(_key(key), _expression(value)) for key, value in changes.items()])
+        for name, changes in results.attrs["experiment"]["scenarios"].items()
+    ]

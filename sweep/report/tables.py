@@ -1,0 +1,151 @@
+"""The baseline and the statistics as tidy CSV: a column for each dimension and each variable."""
+
+import math
+import re
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from sweep.findings.focus import grid_of, group, outputs_by_interest
+from sweep.findings.wording import listing
+from sweep.report.figures.selection import evenly
+from sweep.report.names import FileNames
+
+MOST_CELLS = 4_000_000  # in all tables together
+_GROUPS = {
+    "summary": "Uncertainty",
+    "prcc": "PRCC",
+    "sobol": "Sobol indices",
+    "efast": "eFAST indices",
+    "morris": "Morris's effects",
+    "elasticity": "Elasticities",
+}
+# A statistic with one of these dimensions gets a table of its own, so that no row is repeated.
+_APART = {"quantile": "quantiles", "other": "pairs", "base_samples": "convergence"}
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+
+
+@dataclass(frozen=True)
+class Table:
+    stem: str
+    about: str
+    text: str | None  # None if it is too large at any thinning
+    cut: str = ""  # a sentence
+
+
+def tables(results: xr.DataTree) -> list[Table]:
+    parts, names = list(_parts(results)), FileNames()
+    thinnable = ["time", *grid_of(results)]
+    found = [
+        Table(names.stem("parameters"), "The parameters", _csv(_parameters(results))),
+        Table(names.stem("variables"), "Meanings, units and notes", _csv(_variables(results))),
+    ]
+    limit = _fair_share([_cells(dataset) for _, _, dataset in parts])
+    for words, about, dataset in parts:
+        kept = _thinned(dataset, thinnable, limit)
+        found.append(_table(names.stem(*words), about, dataset, kept))
+    return found
+
+
+def _parts(results: xr.DataTree) -> Iterator[tuple[list[str], str, xr.Dataset]]:
+    """For each table: the words of its name, what it holds, and its variables."""
+    baseline, points = results["runs/baseline"].to_dataset(), {"scenario", *grid_of(results)}
+    for own, dataset in _split(baseline, set(baseline.dims) - points).items():
+        by = f", by {listing([x if x == 'time' else f'`{x}`' for x in own])}" if own else ""
+        yield ["baseline", *own], f"The baseline{by}", dataset
+    for kind, title in _GROUPS.items():
+        for name in outputs_by_interest(results):
+            if (statistics := group(results, kind, name)) is None:
+                continue
+            apart = set(_APART) - {str(x) for x in baseline[name].dims}
+            for own, dataset in _split(statistics, apart).items():
+                extra = [_APART[x] for x in own]
+                yield [kind, name, *extra], ": ".join([f"{title} of `{name}`", *extra]), dataset
+
+
+def _split(dataset: xr.Dataset, dimensions: set[Hashable]) -> dict[tuple[str, ...], xr.Dataset]:
+    """The variables, by which of these dimensions they have."""
+    names: dict[tuple[str, ...], list[Hashable]] = {}
+    for name, variable in dataset.data_vars.items():
+        names.setdefault(tuple(str(x) for x in variable.dims if x in dimensions), []).append(name)
+    return {own: dataset[names[own]] for own in sorted(names)}
+
+
+def _cells(dataset: xr.Dataset, sizes: Mapping[Hashable, int] | None = None) -> int:
+    return math.prod((sizes or dataset.sizes).values()) * len(dataset.variables)
+
+
+def _fair_share(sizes: list[int]) -> int:
+    """The most cells for one table: what small ones leave over goes to the large."""
+    left = MOST_CELLS
+    for done, size in enumerate(sorted(sizes)):
+        if size > (share := left // (len(sizes) - done)):
+            return share
+        left -= size
+    return MOST_CELLS
+
+
+def _thinned(dataset: xr.Dataset, thinnable: list[str], limit: int) -> xr.Dataset | None:
+    sizes = dict(dataset.sizes)
+    while _cells(dataset, sizes) > limit:
+        longest = max((x for x in thinnable if x in sizes), key=sizes.__getitem__, default=None)
+        if longest is None or sizes[longest] <= 2:
+            return None
+        sizes[longest] = (sizes[longest] + 2) // 2
+    return dataset.isel({x: evenly(n, sizes[x]) for x, n in dataset.sizes.items() if sizes[x] < n})
+
+
+def _table(stem: str, about: str, whole: xr.Dataset, kept: xr.Dataset | None) -> Table:
+    if kept is None:
+        return Table(stem, about, None, "Left out as too large; the cube holds it.")
+    fewer = [
+        f"{kept.sizes[x]:,} of the {size:,} values of `{x}`"
+        for x, size in whole.sizes.items()
+        if kept.sizes[x] < size
+    ]
+    cut = f"Cut to {listing(fewer)}; the cube holds them all." if fewer else ""
+    return Table(stem, about, _csv(_frame(kept)), cut)
+
+
+def _frame(dataset: xr.Dataset) -> pd.DataFrame:
+    order = max((x.dims for x in dataset.data_vars.values()), key=len)
+    if not order:
+        return pd.DataFrame({name: [x.item()] for name, x in dataset.data_vars.items()})
+    texts = [x for x in order if dataset[x].dtype.kind not in "fiu"]
+    safe = dataset.assign_coords({x: [as_text(y) for y in dataset[x].values] for x in texts})
+    return safe.to_dataframe(order).reset_index()
+
+
+def _parameters(results: xr.DataTree) -> pd.DataFrame:
+    entries = results.attrs["experiment"]["parameters"]
+    keys = "role value distribution low median high expression where unit about".split()
+    rows = [[name, *(entry.get(key) for key in keys)] for name, entry in entries.items()]
+    return pd.DataFrame(rows, columns=["parameter", *keys]).map(as_text)
+
+
+def _variables(results: xr.DataTree) -> pd.DataFrame:
+    rows = []
+    for name, variable in results["runs/baseline"].data_vars.items():
+        attrs = variable.attrs
+        flags = zip(
+            attrs.get("flag_values", ()), attrs.get("flag_meanings", "").split(), strict=True
+        )
+        note = attrs.get("note", ", ".join(f"{value} {meaning}" for value, meaning in flags))
+        rows.append([name, attrs.get("long_name"), attrs.get("unit"), note])
+    if note := results.attrs["model"].get("note"):
+        rows.append(["(all)", None, None, note])
+    return pd.DataFrame(rows, columns=["variable", "about", "unit", "note"]).map(as_text)
+
+
+def as_text(cell: Any) -> Any:
+    """An apostrophe stops a spreadsheet from taking text for a formula. Numbers stay."""
+    risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
+    return f"'{cell}" if risky else cell
+
+
+def _csv(frame: pd.DataFrame) -> str:
+    return str(frame.rename(columns=as_text).to_csv(index=False, lineterminator="\r\n"))
