@@ -27,7 +27,7 @@ from kernels.integration.rk4 import highest_in_step, rk4_step
 from kernels.integration.rows import LEAF, Row
 from kernels.integration.switches import after_events, find_switches, next_occurrence
 from kernels.language.model import System
-from kernels.machine.compiler import compile_tape
+from kernels.machine.compiler import compile_tape, scratch_rows
 from kernels.machine.tape import Tape, assemble, scratch
 from kernels.machine.tuning import tuned
 
@@ -149,5 +149,5 @@ class Program:
         return compile_tape(self.step, self.output_row)
 
     def scratch(self) -> Floats:
-        tapes = [tape for tape in (*self.tapes, self.step) if isinstance(tape, Tape)]
-        return scratch(max(tape.rows for tape in tapes))
+        interpreted = (tape.rows for tape in self.tapes if isinstance(tape, Tape))
+        return scratch(max(scratch_rows(self.step), *interpreted))

@@ -7,7 +7,9 @@ instructions, and the code holds only row numbers and constants, never a user's 
 
 import hashlib
 import json
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache, lru_cache
 from itertools import pairwise
 from typing import Any
@@ -27,6 +29,7 @@ from kernels.machine.vectors import DOUBLE, INT64, Lanes, Vector, cpu_has
 # square of its length.
 _LONGEST_UNCUT, _PIECE = 5000, 250
 _FITS_IN_REGISTERS = 150
+_ROWS_IN_CACHE = 128  # of a usual first-level cache
 _POINTER = DOUBLE.as_pointer()
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [_POINTER, INT64])
 
@@ -49,7 +52,10 @@ class _Writer:
 
     def __init__(self, module: Any, code: Code, numbers: Sequence[float], kept_rows: int) -> None:
         self.module, self.code, self.numbers = module, code, numbers
-        self.pieces = _pieces(code)
+        self.pieces, self.kept_rows = _pieces(code), kept_rows
+        self.width = 8 if cpu_has("avx512f") else 4
+        narrow = kept_rows > _ROWS_IN_CACHE and not any(op in ELEMENTARY for op, *_ in code)
+        self.row_length = self.width if narrow else LANES
         # For each instruction: the rows that it reads, each with the instruction that wrote it.
         self.operands: list[list[tuple[int, int]]] = []
         self.stored: set[int] = set()
@@ -67,7 +73,34 @@ class _Writer:
     def _is_number(self, position: int) -> bool:
         return position >= 0 and self.code[position][0] == Op.NUMBER
 
-    def write_step(self, builder: Any, w: Any) -> None:
+    def write_steps(self, builder: Any, w: Any, count: Any, spare: Any) -> None:
+        """A large model takes all its steps for a few lanes at a time, packed close in `spare`."""
+        if self.row_length == LANES:
+            self._write_loop(builder, w, count)
+            return
+        written = 1 + max(row for _, row, *_ in self.code if row < self.kept_rows)
+        with self._each_register(builder, w, LANES) as lanes:
+            self._write_copy(builder, self.kept_rows, (lanes, LANES), (spare, self.width))
+            self._write_loop(builder, spare, count)
+            self._write_copy(builder, written, (spare, self.width), (lanes, LANES))
+
+    @contextmanager
+    def _each_register(self, builder: Any, w: Any, length: int) -> Iterator[Any]:
+        with cgutils.for_range(builder, INT64(length // self.width)) as loop:
+            yield builder.gep(w, [builder.mul(loop.index, INT64(self.width))])
+
+    def _write_copy(self, builder: Any, rows: int, *ends: tuple[Any, int]) -> None:
+        """From one place to another, each given with the length of its rows."""
+        with cgutils.for_range(builder, INT64(rows)) as loop:
+            starts = (builder.gep(w, [builder.mul(loop.index, INT64(n))]) for w, n in ends)
+            source, target = (Lanes(builder, start, self.width) for start in starts)
+            target.store(source.load())
+
+    def _write_loop(self, builder: Any, w: Any, count: Any) -> None:
+        with cgutils.for_range(builder, count):
+            self._write_step(builder, w)
+
+    def _write_step(self, builder: Any, w: Any) -> None:
         for piece in self.pieces:
             op, target, *rows = self.code[piece.start]
             if op in ELEMENTARY:
@@ -96,20 +129,21 @@ class _Writer:
 
     def _arithmetic(self, piece: range) -> Any:
         function, builder = self._function("piece", 1, inline=len(self.code) <= 4 * _PIECE)
-        width = 8 if cpu_has("avx512f") else 4
-        with cgutils.for_range_slice(builder, INT64(0), INT64(LANES), INT64(width)) as (lane, _):
-            self._write_lanes(builder, builder.gep(function.args[0], [lane]), width, piece)
+        with self._each_register(builder, function.args[0], self.row_length) as lanes:
+            self._write_lanes(builder, lanes, piece)
         builder.ret_void()
         return function
 
-    def _write_lanes(self, builder: Any, first_lane: Any, width: int, piece: range) -> None:
+    def _write_lanes(self, builder: Any, first_lane: Any, piece: range) -> None:
         overwritten = {self.code[position][1] for position in piece if position in self.stored}
-        blank = Vector(builder, ir.Constant(ir.VectorType(DOUBLE, width), None))
+        blank = Vector(builder, ir.Constant(ir.VectorType(DOUBLE, self.width), None))
         values: dict[int, Vector] = {}
 
         @cache
         def lanes(row: int) -> Lanes:
-            return Lanes(builder, builder.gep(first_lane, [INT64(row * LANES)]), width)
+            return Lanes(
+                builder, builder.gep(first_lane, [INT64(row * self.row_length)]), self.width
+            )
 
         def operand(row: int, source: int) -> Vector:
             if self._is_number(source):
@@ -133,9 +167,9 @@ class _Writer:
 @intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
 def _repeat(typing_context: Any, w: Any, count: Any, listing: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        writer = _Writer(builder.module, *json.loads(listing.literal_value))
-        with cgutils.for_range(builder, args[1]):
-            writer.write_step(builder, args[0])
+        code, numbers, kept_rows, rows = json.loads(listing.literal_value)
+        spare = builder.gep(args[0], [INT64(rows * LANES)])
+        _Writer(builder.module, code, numbers, kept_rows).write_steps(builder, *args[:2], spare)
         return context.get_dummy_value()
 
     return types.none(w, count, listing), generate
@@ -155,7 +189,12 @@ def call_kernel(typing_context: Any, address: Any, w: Any, count: Any) -> Any:
 
 def compile_tape(tape: Tape, kept_rows: int) -> Any:
     """A C function `(scratch, count)` that runs the tape `count` times. Keep it while in use."""
-    return _compile(json.dumps([tape.code.tolist(), tape.numbers.tolist(), kept_rows]))
+    return _compile(json.dumps([tape.code.tolist(), tape.numbers.tolist(), kept_rows, tape.rows]))
+
+
+def scratch_rows(tape: Tape) -> int:
+    """How many rows the compiled tape needs: its own, and room for eight lanes of each."""
+    return tape.rows + math.ceil(tape.rows * 8 / LANES)
 
 
 @lru_cache(maxsize=256)

@@ -1,6 +1,7 @@
 """Tapes, compiled and interpreted, against NumPy."""
 
 import itertools
+import os
 
 import numpy as np
 import pytest
@@ -82,6 +83,20 @@ def test_values_pass_between_the_pieces_of_a_long_tape(monkeypatch):
     terms = [X * k for k in range(2, 200)]
     (found,) = run_compiled([total(terms) - total(terms[::2])], [X], [np.arange(40)])
     np.testing.assert_array_equal(found, np.arange(40) * sum(range(3, 200, 2)))
+
+
+@pytest.mark.parametrize("longest_uncut", [5000, 100])
+def test_a_tape_with_many_rows_is_repeated_in_every_lane(longest_uncut, monkeypatch):
+    monkeypatch.setattr(compiler, "_LONGEST_UNCUT", longest_uncut)
+    compiler._compile.cache_clear()
+    monkeypatch.setenv("SWEEP_CACHE_DIR", os.devnull)
+    ring, weights = ([state(f"{kind}{i}") for i in range(90)] for kind in "xw")
+    x, w = np.random.default_rng(2).integers(0, 9, (2, 90, 40))
+    step = {i: ring[i - 1] * weights[i] + ring[i] for i in range(90)}
+    found = run_compiled(step, ring + weights, [*x, *w], count=3)
+    for _ in range(3):
+        x = np.roll(x, 1, axis=0) * w + x
+    np.testing.assert_array_equal(found, x)
 
 
 def test_tuning_changes_values_by_rounding_only():
