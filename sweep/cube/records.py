@@ -60,3 +60,7 @@ class Records:
 
 def job_name(stage: str, index: int) -> str:
     return f"{stage}.{index}"
+
+
+def stage_of(name: str) -> str:
+    return name.rpartition(".")[0]

@@ -25,11 +25,15 @@ _KEPT = "What is done is kept: run the command again, without --fresh, to go on.
 @contextmanager
 def client_at(address: str) -> Iterator[Any]:
     from distributed import Client
+    from distributed.comm.addressing import get_address_host_port
 
     try:
+        host, port = get_address_host_port(address, strict=False)
+        if not host or not 0 < port < 2**16:
+            raise ValueError("no such host or port")
         client = Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
-    except ValueError as error:
-        cause = f"`{address}` is not an address such as tcp://host:8786 ({error})."
+    except (TypeError, ValueError) as error:
+        cause = f"`{address}` cannot be used: {error}. Give an address such as tcp://host:8786."
         raise refusal(Place("--scheduler"), cause) from None
     except OSError:
         cause = f"The scheduler at {address} did not answer within {SECONDS_TO_CONNECT} s."
@@ -93,12 +97,10 @@ class ClusterCrew:
             future.release()
 
     def _wait_for(self, future: Any) -> None:
-        from distributed import wait
-
         had_workers = True
         while not future.done():
             try:
-                wait([future], timeout=_SECONDS_BETWEEN_CALLS)
+                future.exception(timeout=_SECONDS_BETWEEN_CALLS)
             except TimeoutError:
                 workers = self._count_workers()
                 if had_workers and not workers:

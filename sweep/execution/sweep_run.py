@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from sweep.cube.folder import ResultsFolder
 from sweep.cube.records import Record, Records
@@ -15,6 +14,7 @@ from sweep.execution.workforce import Workforce as Workforce
 from sweep.jobs import trial
 from sweep.jobs.outcomes import outcome_sentences, tally_of
 from sweep.jobs.plan import Job, Plan, jobs_of
+from sweep.jobs.stage import Stage
 
 
 class SweepRun:
@@ -41,10 +41,12 @@ class SweepRun:
         with explaining_disk_errors(self.folder.path):
             if not preparation.is_finished(plan, records):
                 with workforce.crew(plan, records, self.monitor, whole=False) as crew:
-                    share = jobs_of(plan.simulations)[part - 1 :: parts]
-                    self._run(crew, "runs", self._prepare(share))
+                    share = slice(part - 1, None, parts)
+                    self._run(crew, "runs", self._prepare(plan.simulations, share))
 
-    def _prepare(self, jobs: Sequence[Job]) -> list[Job]:
+    def _prepare(self, stages: Sequence[Stage], share: slice = slice(None)) -> list[Job]:
+        preparation.check_room_for_rest(self.plan, self.records)
+        jobs = jobs_of(stages)[share]
         left = preparation.prepare(self.plan, self.records, jobs)
         self._warn(provenance.library_warnings(self.folder.attrs()))
         if len(left) < len(jobs):
@@ -53,7 +55,7 @@ class SweepRun:
 
     def _complete(self, crew: Crew) -> None:
         plan = self.plan
-        left = self._prepare(jobs_of(list(plan.stages.values())))
+        left = self._prepare(list(plan.stages.values()))
         basis = trial.threshold_basis(plan)
         warnings = [*provenance.experiment_warnings(plan), *trial.step_warnings(plan)]
         warnings += basis.warnings if basis else []
@@ -70,7 +72,7 @@ class SweepRun:
 
     def _conclude(self, warnings: list[str], notes: list[str]) -> None:
         plan, folder = self.plan, self.folder
-        attrs: dict[str, Any] = provenance.first_attrs(plan)
+        attrs = provenance.first_attrs(plan)
         records = {name: self._records_of(name) for name in plan.stages}
         for name, stage in attrs["stages"].items():
             stage["tally"] = tally_of(records[name])
