@@ -34,7 +34,7 @@ _CHUNK_RUNS, _CHUNK_VALUES = 8192, 2**22
 
 
 def simulate(
-    model: Model | str | Path,
+    model: Model | str | Path | dict[str, Any],
     parameters: Mapping[str, ArrayLike] | None = None,
     times: ArrayLike | None = None,
     record: Sequence[str] | None = None,
@@ -49,8 +49,10 @@ def simulate(
     stratified one has its strata as further axes. By default all states and outputs are recorded.
     """
     problems, place = Problems(), Place("simulate")
-    if not isinstance(model, Model | str | Path):
-        raise refusal(place / "model", "expected a model from `load_model`, a name or a file.")
+    if not isinstance(model, Model | str | Path | dict):
+        raise refusal(
+            place / "model", "expected a model from `load_model`, a name, a file or a dict."
+        )
     model = model if isinstance(model, Model) else load_model(model)
     given = _given(model, {} if parameters is None else parameters, place / "parameters", problems)
     quantities = _recorded(model, record, place / "record", problems)

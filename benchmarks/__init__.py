@@ -1,0 +1,1 @@
+"""The asv suite, and in `compare` the comparison with peers."""

@@ -1,0 +1,1 @@
+"""Comparisons on the same work in the same run: `python -m benchmarks.compare`."""

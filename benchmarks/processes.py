@@ -1,0 +1,52 @@
+"""Measuring a command in a process of its own."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+# A child's peak memory counts that of its parent, so the parent must be small.
+_LAUNCHER = """
+import json, resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+seconds, usage = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+print(json.dumps([seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)]))
+"""
+IMPORTS = "import numba, xarray, zarr, dask"
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    peak_bytes: int
+    files: int = 0
+    stored_bytes: int = 0
+
+
+def python(*arguments, cache=None):
+    """`cache` is a folder for compiled code, in place of the usual one."""
+    variables = os.environ | ({"SWEEP_CACHE_DIR": str(cache)} if cache else {})
+    command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, env=variables, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"python {' '.join(map(str, arguments))} failed:\n{done.stderr}")
+    return Cost(*json.loads(done.stdout))
+
+
+def whole_command(experiment, *options, workers=2, cache=None):
+    """Into a new folder, without the report."""
+    with tempfile.TemporaryDirectory() as folder:
+        options = "--out", Path(folder, "out"), "--workers", workers, "--no-report", *options
+        cost = python("-m", "sweep", experiment, "--quiet", *options, cache=cache)
+        sizes = [path.stat().st_size for path in Path(folder).rglob("*") if path.is_file()]
+    return Cost(cost.seconds, cost.peak_bytes, len(sizes), sum(sizes))
+
+
+def first_run(model, cache):
+    """A process that loads a model and runs it once, compiling whatever `cache` lacks."""
+    code = "import sys, sweep; sweep.simulate(sys.argv[1], times=[1], step=0.01)"
+    return python("-c", code, model, cache=cache)

@@ -1,0 +1,76 @@
+"""asv: trajectories and R0, on one core."""
+
+import tempfile
+
+import numpy as np
+
+import sweep
+from benchmarks.sizes import sizes
+from benchmarks.workloads import (
+    STEP,
+    VARIANTS,
+    around_defaults,
+    dtsm_with,
+    seir_by_age,
+    simulate,
+)
+from kernels.language.catalogue import built_in_models
+
+
+class _Simulation:
+    timeout = 300
+
+    def prepare(self, model, parameters, record, **accuracy):
+        self.run = lambda: simulate(model, parameters, record, **accuracy)
+        self.run()
+
+
+class EveryModel(_Simulation):
+    params = (list(built_in_models()), sizes(1024, 65_536), ["step", "tolerance"])
+    param_names = ("model", "runs", "accuracy")
+
+    def setup(self, name, runs, accuracy):
+        model = sweep.load_model(name)
+        setting = {"step": STEP} if accuracy == "step" else {"tolerance": 1e-5}
+        self.prepare(model, around_defaults(model, runs), model.names("state")[1], **setting)
+
+    def time_trajectories(self, *_):
+        self.run()
+
+
+class Thresholds(_Simulation):
+    params = (list(built_in_models()), sizes(1024, 65_536))
+    param_names = ("model", "runs")
+
+    def setup(self, name, runs):
+        model = sweep.load_model(name)
+        self.prepare(model, around_defaults(model, runs), ["R0"])
+
+    def time_r0(self, *_):
+        self.run()
+
+
+class ElementaryFunctions(_Simulation):
+    params = (list(VARIANTS), sizes(1024, 65_536))
+    param_names = ("function", "runs")
+
+    def setup(self, variant, runs):
+        with tempfile.TemporaryDirectory() as folder:
+            model = dtsm_with(variant, folder)
+        self.prepare(model, around_defaults(model, runs), ["i"], step=STEP)
+
+    def time_trajectories(self, *_):
+        self.run()
+
+
+class AgeGroups(_Simulation):
+    params = (sizes(4, 16, 40), ["infectious", "R0"])
+    param_names = ("groups", "output")
+
+    def setup(self, groups, output):
+        with tempfile.TemporaryDirectory() as folder:
+            model = sweep.load_model(seir_by_age(groups, folder))
+        self.prepare(model, {"beta": np.linspace(0.3, 0.6, 1024)}, [output], step=STEP)
+
+    def time_1024_runs(self, *_):
+        self.run()

@@ -1,0 +1,72 @@
+"""asv: designs, analyses and the store."""
+
+import tempfile
+
+import sweep
+from benchmarks.sizes import sizes
+from benchmarks.workloads import (
+    NAMES,
+    ChunkedArray,
+    experiment,
+    prevalence_at_51_times,
+    saltelli_outputs,
+    standard_parameters,
+)
+from sweep.estimators.sobol import sobol
+from sweep.experiment.loading import load_experiment
+
+
+class Designs:
+    params = (["lhs", "sobol"], sizes(1024, 32_768))
+    param_names = ("method", "samples")
+
+    def setup(self, method, samples):
+        with tempfile.TemporaryDirectory() as folder:
+            self.study = load_experiment(experiment(method, samples, folder)).studies[method]
+        self.time_design()
+
+    def time_design(self, *_):
+        self.study.values(slice(None))
+
+
+class Prcc:
+    params = sizes(1000, 100_000, 1_000_000)
+    param_names = ("samples",)
+    timeout = 300
+
+    def setup(self, samples):
+        self.x = standard_parameters(samples)
+        self.y = prevalence_at_51_times(self.x)
+
+    def time_51_outputs(self, _):
+        sweep.prcc(self.x.T, self.y)
+
+
+class Sobol:
+    params = sizes(1024, 32_768)
+    param_names = ("base samples",)
+
+    def setup(self, samples):
+        self.y = saltelli_outputs(samples)
+
+    def time_51_outputs(self, _):
+        sobol(self.y, len(NAMES), seed=0)
+
+
+class Store:
+    params = sizes(1, 32)
+    param_names = ("chunks",)
+
+    def setup(self, chunks):
+        self.folder = tempfile.TemporaryDirectory()
+        self.array = ChunkedArray(self.folder.name, chunks)
+        self.array.write()
+
+    def teardown(self, _):
+        self.folder.cleanup()
+
+    def time_write(self, _):
+        self.array.write()
+
+    def time_read_one_time(self, _):
+        self.array.read(25)

@@ -1,0 +1,143 @@
+"""The work that is measured.
+
+The standard workload is `dtsm` with all 15 parameters within 25% of their defaults, from t = 0 to
+50 at RK4 step 0.1, keeping the state `i` at t = 1, 2, ..., 50.
+"""
+
+import warnings
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+
+import sweep
+from sweep.cube.chunks import read_tile, write_chunk
+from sweep.cube.variable import Variable
+
+END, STEP = 50, 0.1
+TIMES = np.arange(1.0, END + 1)
+DTSM = sweep.load_model("dtsm")
+NAMES = list(DTSM.parameters)
+
+_TRANSMISSION = "c1*beta1*i"
+VARIANTS = {"exp": "c1*beta1*i*exp(-m*i)", "power": "c1*beta1*i^(1 - m/4)"}
+SIGMA, GAMMA, SUSCEPTIBLE, INFECTIOUS = 0.2, 0.15, 990, 10  # of the model with ages
+
+
+def around_defaults(model, runs):
+    """Each parameter that is not tied, within 25% of its value."""
+    random = np.random.default_rng(0)
+    values = {name: parameter.value for name, parameter in model.parameters.items()}
+    return {
+        name: node.value * random.uniform(0.75, 1.25, runs)
+        for name, node in values.items()
+        if node.op == "number"
+    }
+
+
+def standard_parameters(runs):
+    """(parameter, run), in the order of `NAMES`."""
+    return np.array(list(around_defaults(DTSM, runs).values()))
+
+
+def simulate(model, parameters, record, times=TIMES, **accuracy):
+    """On one core. A step is still checked against the tolerance; only the warning is dropped."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "At step")
+        return sweep.simulate(model, parameters, times, record, workers=1, **accuracy)
+
+
+def named(parameters):
+    return dict(zip(NAMES, parameters, strict=True))
+
+
+def dtsm_with(variant, folder):
+    """`dtsm` with a function of a state in its force of infection."""
+    text = files("kernels").joinpath("models/dtsm.toml").read_text(encoding="utf-8")
+    assert _TRANSMISSION in text
+    path = Path(folder, f"{variant}.toml")
+    path.write_text(text.replace(_TRANSMISSION, VARIANTS[variant]), encoding="utf-8")
+    return sweep.load_model(path)
+
+
+def contacts(groups):
+    return np.random.default_rng(0).uniform(0.5, 1.5, (groups, groups)) / groups
+
+
+def seir_by_age(groups, folder):
+    """The file of an SEIR model with four states for each age group, and dense contacts."""
+    path = Path(folder, f"seir{groups}.toml")
+    path.write_text(f"""
+        infected = ["E", "I"]
+        strata.age = {[f"group{i}" for i in range(groups)]}
+        [parameters]
+        beta = 0.5
+        sigma = {SIGMA}
+        gamma = {GAMMA}
+        "contact[age, age]" = {contacts(groups).tolist()}
+        [initial]
+        "S[age]" = {SUSCEPTIBLE}
+        "I[age]" = {INFECTIOUS}
+        [definitions]
+        "share[age]" = "I[age] / (S[age] + E[age] + I[age] + R[age])"
+        "infection[age]" = "beta * sum(contact[age, j] * share[j] for j in age) * S[age]"
+        [equations]
+        "S[age]" = "-infection[age]"
+        "E[age]" = "infection[age] - sigma * E[age]"
+        "I[age]" = "sigma * E[age] - gamma * I[age]"
+        "R[age]" = "gamma * I[age]"
+        [new_infections]
+        "E[age]" = "infection[age]"
+        [outputs]
+        infectious = "sum(I)"
+    """)
+    return path
+
+
+def experiment(method, samples, folder, record=("R0", "prevalence")):
+    """The file of the standard workload as an experiment, recorded at 51 times."""
+    path = Path(folder, f"{method}{samples}.toml")
+    lines = [
+        'model = "dtsm"',
+        f"record = {list(record)}",
+        f"time = {{ end = {END}, every = 1, step = {STEP} }}",
+        f"{method}.samples = {samples}",
+        *(f"parameters.{name}.spread = 0.25" for name in NAMES),
+    ]
+    path.write_text("\n".join(lines))
+    return path
+
+
+def prevalence_at_51_times(parameters):
+    """(run, time), with no time at which all runs agree."""
+    runs = simulate(DTSM, named(parameters), ["prevalence"], np.arange(1, 52), step=STEP)
+    return runs["prevalence"].values
+
+
+def saltelli_outputs(samples):
+    """(time, matrix, sample), for the matrices A, B and each AB."""
+    a, b = np.split(standard_parameters(2 * samples), 2, axis=1)
+    mixed = (np.where(swapped[:, None], b, a) for swapped in np.eye(len(NAMES), dtype=bool))
+    return np.stack([prevalence_at_51_times(matrix).T for matrix in (a, b, *mixed)], axis=1)
+
+
+class ChunkedArray:
+    """Prevalence, (time, sample), and a place for it in a cube."""
+
+    LENGTH = 16_384
+
+    def __init__(self, cube, chunks):
+        self.values = prevalence_at_51_times(standard_parameters(chunks * self.LENGTH)).T
+        dimensions = {"time": range(51), "sample": range(chunks * self.LENGTH)}
+        self.variable = Variable("prevalence", dimensions, {"sample": self.LENGTH})
+        self.cube = Path(cube)
+        (self.cube / self.variable.path).mkdir(parents=True)
+        parts = [slice(i * self.LENGTH, (i + 1) * self.LENGTH) for i in range(chunks)]
+        self._chunks = [({"sample": part}, self.values[:, part].copy()) for part in parts]
+
+    def write(self):
+        for tile, values in self._chunks:
+            write_chunk(self.cube, self.variable, tile, values, self.cube)
+
+    def read(self, time):
+        return read_tile(self.cube, self.variable, {"time": slice(time, time + 1)})
