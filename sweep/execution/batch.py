@@ -23,7 +23,7 @@ def write_scripts(plan: Plan, file: Path, folder: ResultsFolder, parts: int) -> 
     if "memory" in table.model_fields_set:
         for_part, for_finish = table.bytes, max(table.bytes, need.total())
     words = shlex.join(["-m", "sweep", str(file.absolute()), "--out", str(folder.path.absolute())])
-    run = f'{launching.PYTHON} {words} --workers "${{SLURM_CPUS_PER_TASK:-1}}"'
+    run = f'{launching.python()} {words} --workers "${{SLURM_CPUS_PER_TASK:-1}}"'
     array = _script(
         f"Runs the chunks in {parts} parts. A part may be killed or repeated.",
         [f"--array=1-{parts}", "--job-name=sweep-part", "--output=part-%a.log", _mem(for_part)],
@@ -38,9 +38,8 @@ def write_scripts(plan: Plan, file: Path, folder: ResultsFolder, parts: int) -> 
     )
     logs = ["finish.log", *(f"part-{part}.log" for part in range(1, parts + 1))]
     folder.claim(f"{_FOLDER}/{name}" for name in logs)
-    return folder.publish(f"{_FOLDER}/parts.sh", array), folder.publish(
-        f"{_FOLDER}/finish.sh", finish
-    )
+    first = folder.publish(f"{_FOLDER}/parts.sh", array)
+    return first, folder.publish(f"{_FOLDER}/finish.sh", finish)
 
 
 def _mem(size: int) -> str:

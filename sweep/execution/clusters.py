@@ -1,10 +1,11 @@
 """Jobs as tasks on Dask's distributed scheduler."""
 
+import asyncio
 import operator
 import pkgutil
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -25,12 +26,10 @@ _KEPT = "What is done is kept: run the command again, without --fresh, to go on.
 @contextmanager
 def client_at(address: str) -> Iterator[Any]:
     from distributed import Client
-    from distributed.comm.addressing import get_address_host_port
 
     try:
-        host, port = get_address_host_port(address, strict=False)
-        if not host or not 0 < port < 2**16:
-            raise ValueError("no such host or port")
+        with ThreadPoolExecutor(1) as thread:  # a notebook's own thread has a loop already
+            thread.submit(asyncio.run, _greet(address)).result()
         client = Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
     except (TypeError, ValueError) as error:
         cause = f"`{address}` cannot be used: {error}. Give an address such as tcp://host:8786."
@@ -43,6 +42,20 @@ def client_at(address: str) -> Iterator[Any]:
     finally:
         with suppress(OSError):  # a lost scheduler takes no leave
             client.close(timeout=2)
+
+
+async def _greet(address: str) -> None:
+    """A client would wait for ever on a port that takes the call and says nothing."""
+    from distributed import Security
+    from distributed.comm.addressing import get_address_host_port
+    from distributed.comm.core import connect
+
+    host, port = get_address_host_port(address, strict=False)
+    if not host or not 0 < port < 2**16:
+        raise ValueError("no such host or port")
+    async with asyncio.timeout(SECONDS_TO_CONNECT):
+        line = await connect(address, **Security().get_connection_args("client"))
+        await line.close()
 
 
 def task_graph(order: Order, jobs: Sequence[Job]) -> tuple[dict[Any, Any], str]:
@@ -70,7 +83,7 @@ class ClusterCrew:
     client: Any
     order: Order
     monitor: Monitor
-    upkeep: Callable[[int], None] = lambda workers: None  # called while waiting
+    upkeep: Callable[[set[str]], None] = lambda workers: None  # called while waiting
 
     def __call__(self, jobs: Sequence[Job]) -> None:
         from distributed import KilledWorker
@@ -102,14 +115,14 @@ class ClusterCrew:
             try:
                 future.exception(timeout=_SECONDS_BETWEEN_CALLS)
             except TimeoutError:
-                workers = self._count_workers()
+                workers = self._workers()
                 if had_workers and not workers:
                     self.monitor.say("Waiting for workers.")
                 had_workers = bool(workers)
                 self.upkeep(workers)
 
-    def _count_workers(self) -> int:
+    def _workers(self) -> set[str]:
         try:
-            return len(self.client.nthreads(callback_timeout=SECONDS_OF_SILENCE))
+            return set(self.client.nthreads(callback_timeout=SECONDS_OF_SILENCE))
         except OSError:
             raise RunError(f"The scheduler has stopped answering. {_KEPT}") from None

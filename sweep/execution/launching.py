@@ -5,7 +5,9 @@ import site
 import sys
 from pathlib import Path
 
-PYTHON = shlex.quote(sys.executable)
+
+def python() -> str:
+    return shlex.quote(sys.executable)
 
 
 def path_lines() -> list[str]:

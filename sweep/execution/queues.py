@@ -46,7 +46,7 @@ def job_options(table: Cluster, logs: Path) -> dict[str, Any]:
         "queue": table.queue,
         "project" if table.kind in ("sge", "lsf") else "account": table.account,
         "interface": table.interface,
-        "python": launching.PYTHON,
+        "python": launching.python(),
         "job_script_prologue": [*own_lines, *table.job_script_prologue, *launching.path_lines()],
         "job_extra_directives": [*no_second_log, *table.job_extra_directives],
         "worker_extra_args": [lifetime, no_dashboard, *table.worker_extra_args],
@@ -58,7 +58,8 @@ class Queue:
 
     def __init__(self, cluster: Any, client: Any, jobs: int, logs: Path) -> None:
         self.client, self.logs = client, logs
-        self._cluster, self._jobs, self._any_came = cluster, jobs, False
+        self._cluster, self._jobs = cluster, jobs
+        self._ever_joined: set[str] = set()
 
     def submit(self) -> None:
         """The jobs that are missing: at first all, and later one for each lost worker."""
@@ -75,14 +76,15 @@ class Queue:
             said = str(error).rpartition("stderr:")[2].strip()
             raise RunError(f"The batch system did not take a worker's job: {said}") from None
 
-    def upkeep(self, workers: int) -> None:
-        self._any_came |= bool(workers)
-        if self._any_came:
-            self.submit()
-        elif len(ended := sorted(self.logs.glob(f"*{_ENDED}"))) >= self._jobs:
-            log = ended[0].with_suffix(".log")
+    def upkeep(self, workers: set[str]) -> None:
+        """A job that ends before its worker joins is not replaced: the next would do the same."""
+        self._ever_joined |= workers
+        ended = [] if workers else list(self.logs.glob(f"*{_ENDED}"))
+        if len(ended) - len(self._ever_joined) >= self._jobs:
+            log = max(ended, key=lambda path: path.stat().st_mtime).with_suffix(".log")
             last = "\n".join(log.read_text(errors="replace").splitlines()[-5:])
             raise RunError(f"Every job ended before its worker joined. {log} ends:\n{last}")
+        self.submit()
 
 
 @contextmanager

@@ -1,0 +1,148 @@
+"""On real Slurm, but only one that was started for this test run, as docs/clusters.md shows."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import site
+import subprocess
+import venv
+from functools import partial
+from pathlib import Path
+
+import pytest
+
+from tests.sweep.execution import processes
+from tests.sweep.execution.processes import set_constant, wait_until
+from tests.sweep.execution.specimen import AWKWARD, differences
+
+OWN_SLURM = os.environ.get("WITH_SLURM_DIR")
+pytestmark = [
+    pytest.mark.skipif(not shutil.which("sbatch"), reason="there is no sbatch"),
+    pytest.mark.skipif(
+        not OWN_SLURM or os.environ.get("SLURM_CONF") != str(Path(OWN_SLURM, "slurm.conf")),
+        reason="no Slurm was started for the tests (by with-slurm), and they use no other",
+    ),
+]
+
+# A worker's first job kills it, once.
+DIES_ONCE = """
+import os, sys
+def hook(event, arguments):
+    if event == "os.rename" and "runs/sobol" in str(arguments[1]) and not os.path.exists("died"):
+        open("died", "w").close()
+        os.kill(os.getpid(), 9)
+sys.addaudithook(hook)
+"""
+
+
+def queued():
+    """The state of each job, by its id."""
+    listing = subprocess.check_output(["squeue", "--noheader", "--format=%i %T"], text=True)
+    return dict(line.split() for line in listing.splitlines())
+
+
+def with_cluster(file, **keys):
+    table = {"interface": "lo", "memory": "1GB", "walltime": "00:10:00"} | keys
+    lines = "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
+    file.write_text(f"{file.read_text()}[cluster]\n{lines}")
+
+
+@pytest.fixture(autouse=True)
+def empty_queue():
+    pytest.importorskip("dask_jobqueue")
+    yield
+    if jobs := queued():
+        subprocess.run(["scancel", *jobs], check=True)
+        wait_until(lambda: not queued())
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / AWKWARD / "out"
+
+
+@pytest.fixture
+def uninstalled(tmp_path, monkeypatch):
+    """A setup that sends jobs to a Python which has the libraries, but no editable install."""
+    venv.create(tmp_path / AWKWARD / "python", symlinks=True)
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(site.getsitepackages()))
+    return partial(set_constant, "sys", "executable", str(tmp_path / AWKWARD / "python/bin/python"))
+
+
+def test_an_array_with_a_killed_part_and_its_last_job_give_the_same_cube(
+    start, run, file, out, uninstalled
+):
+    prologue = [
+        '[ "$SLURM_ARRAY_TASK_ID" = 2 ] && kill -KILL $$',
+        'exec() { "$@" --no-report; }',
+    ]
+    with_cluster(file, job_script_prologue=prologue)
+    words = "batch", file, "--parts", 2, "--out", out, "--submit"
+    submitter = start(processes.command, *words, setup=uninstalled)
+    assert submitter.wait() == 0, submitter.printed
+    wait_until(lambda: not queued())
+    assert "Part 1/2 is done" in (out / "batch/part-1.log").read_text()
+    assert "6 of 16 chunks are done already" in (out / "batch/finish.log").read_text()
+    assert differences(out, "cube.zarr") == []
+    assert run("--fresh", "--workers", 1).status == 0
+    assert differences(out) == [".sweep/published"]
+
+
+def test_an_array_that_slurm_refuses_is_reported(command, file, out):
+    with_cluster(file, queue="nowhere")
+    result = command("batch", file, "--parts", 2, "--out", out, "--submit")
+    assert (result.status, "invalid partition" in result.err, queued()) == (1, True, {})
+
+
+def test_queue_workers_give_the_same_cube_and_a_lost_one_is_replaced(
+    launch, file, out, tmp_path, uninstalled
+):
+    (tmp_path / "dies_once.py").write_text(DIES_ONCE)
+    with_cluster(file, cores=2, worker_extra_args=["--preload", "dies_once.py"])
+    client = launch(setup=partial(processes.with_quick_replacement, uninstalled), cwd=tmp_path)
+    wait_until(lambda: list(out.glob(".sweep/*/runs.*")))
+    assert client.listens_on == {"127.0.0.1"}
+    assert client.wait() == 0, client.printed
+    assert (tmp_path / "died").exists() and client.jobs == []
+    assert "Traceback" not in client.printed
+    assert differences(out, "cube.zarr") == []
+    logs = [path.read_text() for path in out.glob(".sweep/logs/*/*.log")]
+    assert len(logs) == 2
+    for log in logs:
+        addresses = re.findall(r"(?:Listening to|dashboard at): +(?:tcp://)?(\S+):", log)
+        assert addresses == ["127.0.0.1"] * 2
+    wait_until(lambda: not queued())
+
+
+@pytest.mark.parametrize(("name", "working"), [("SIGINT", False), ("SIGTERM", True)])
+def test_a_signal_cancels_running_and_waiting_jobs(launch, file, out, name, working):
+    file.write_text(file.read_text().replace("samples = 128", "samples = 1048576"))
+    prologue = [] if working else ["sleep 600"]
+    with_cluster(file, jobs=3, memory="5GB", job_script_prologue=prologue)
+    client = launch()
+    wait_until(lambda: sorted(queued().values()) == ["PENDING", "PENDING", "RUNNING"])
+    if working:
+        wait_until(lambda: list(out.glob(".sweep/*/runs.*")))
+    client.send(getattr(signal, name))
+    assert client.wait() == 1
+    assert "run the same command to go on" in client.printed
+    assert "Traceback" not in client.printed, client.printed
+    assert set(queued().values()) <= {"COMPLETING"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"queue": "nowhere"}, "invalid partition"),
+        ({"job_script_prologue": ["echo no such module", "exit 3"]}, "no such module"),
+    ],
+    ids=["refused", "dead on arrival"],
+)
+def test_workers_that_will_never_come_are_not_waited_for(launch, file, keys, message):
+    with_cluster(file, jobs=2, **keys)
+    client = launch()
+    assert client.wait() == 1
+    assert message in client.printed
+    assert "Traceback" not in client.printed, client.printed
