@@ -7,6 +7,7 @@ import numpy as np
 import sweep
 from benchmarks.sizes import sizes
 from benchmarks.workloads import (
+    DTSM,
     STEP,
     VARIANTS,
     around_defaults,
@@ -26,13 +27,12 @@ class _Simulation:
 
 
 class EveryModel(_Simulation):
-    params = (list(built_in_models()), sizes(1024, 65_536), ["step", "tolerance"])
-    param_names = ("model", "runs", "accuracy")
+    params = (list(built_in_models()), sizes(1024, 65_536))
+    param_names = ("model", "runs")
 
-    def setup(self, name, runs, accuracy):
+    def setup(self, name, runs):
         model = sweep.load_model(name)
-        setting = {"step": STEP} if accuracy == "step" else {"tolerance": 1e-5}
-        self.prepare(model, around_defaults(model, runs), model.names("state")[1], **setting)
+        self.prepare(model, around_defaults(model, runs), model.names("state")[1], tolerance=1e-5)
 
     def time_trajectories(self, *_):
         self.run()
@@ -50,13 +50,13 @@ class Thresholds(_Simulation):
         self.run()
 
 
-class ElementaryFunctions(_Simulation):
-    params = (list(VARIANTS), sizes(1024, 65_536))
+class StandardWorkload(_Simulation):
+    params = (["none", *VARIANTS], sizes(1024, 65_536))
     param_names = ("function", "runs")
 
     def setup(self, variant, runs):
         with tempfile.TemporaryDirectory() as folder:
-            model = dtsm_with(variant, folder)
+            model = dtsm_with(variant, folder) if variant in VARIANTS else DTSM
         self.prepare(model, around_defaults(model, runs), ["i"], step=STEP)
 
     def time_trajectories(self, *_):

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import sweep
+import sweep.api.simulate  # now, and not in each process that asv forks
 from sweep.cube.chunks import read_tile, write_chunk
 from sweep.cube.variable import Variable
 
