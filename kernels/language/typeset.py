@@ -57,7 +57,7 @@ def typeset_plain(name: str) -> str:
     letter, index = _letter_and_index(name)
     text = _GREEK.get(letter, letter.replace("_", " ").strip() or letter)
     below = "".join(_LOWERED[x] for x in index) if set(index) <= set(_LOWERED) else f"_{index}"
-    return text + below + bracket + levels
+    return text + ("*" if index == "star" else below) + bracket + levels
 
 
 def _math(content: str) -> str:

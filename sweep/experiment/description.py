@@ -32,16 +32,13 @@ def describe_model(experiment: Experiment) -> dict[str, Any]:
 
 def describe_experiment(experiment: Experiment) -> dict[str, Any]:
     file, settings, model = experiment.file, experiment.settings, experiment.model
-    infected = set(model.infected)
     additions = set(Additions.model_fields) - {"parameters"}
     described: dict[str, Any] = _storable(
         {
             "seed": file.seed,
             "record": [quantity.name for quantity in experiment.recorded],
-            "states": model.names("state"),
-            "infected_states": [
-                x for x in model.names("state") if infected & set(model.quantities[x].nodes)
-            ],
+            "states": _state_names(model.system.states),
+            "infected_states": _state_names(model.infected),
             "derives_R0": model.derives_r0,
             "endemic_levels": variables.endemic_levels(model, experiment.stored_at_baseline),
             "time": {x: getattr(settings, x) for x in ("start", "end", "tolerance", "step")},
@@ -56,6 +53,11 @@ def describe_experiment(experiment: Experiment) -> dict[str, Any]:
         }
     )
     return described
+
+
+def _state_names(states: Iterable[Node]) -> list[str]:
+    """Without their levels. A state that [outputs] repeats is one still."""
+    return list(dict.fromkeys(state.value.partition("[")[0] for state in states))
 
 
 def _parameter(parameter: Parameter, experiment: Experiment) -> dict[str, Any]:

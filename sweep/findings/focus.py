@@ -6,6 +6,8 @@ from typing import Any
 
 import xarray as xr
 
+from sweep.findings.wording import label_text
+
 _FIRST = ("R0", "prevalence")
 
 
@@ -86,8 +88,7 @@ class Focus:
 
     def where(self, *unsaid: str) -> str:
         """Such as ` at time 50, c1 = 2 in scenario today`; empty if there is nothing to say."""
-        labels = {name: self.label(name) for name in self.position if name not in unsaid}
-        texts = {name: x if isinstance(x, str) else f"{x:g}" for name, x in labels.items()}
+        texts = {x: label_text(self.label(x)) for x in self.position if x not in unsaid}
         scenario = f" in scenario {texts.pop('scenario')}" if "scenario" in texts else ""
         parts = [f"time {texts.pop('time')}"] if "time" in texts else []
         parts += [f"{name} = {text}" for name, text in texts.items()]

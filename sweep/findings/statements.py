@@ -27,12 +27,15 @@ def _value(focus: Focus) -> str:
     if summary is None:
         return f"is {number(focus.baseline, 4)} at the baseline"
     low, median, high = told_apart(*summary["quantiles"].sel(quantile=[0.025, 0.5, 0.975]).values)
+    sample, samples = "sample", "samples"
+    if focus.results.attrs["experiment"]["methods"].get("lhs", {}).get("keep"):
+        sample, samples = "kept sample", f"the {int(summary['used']):,} kept samples"
     if not summary["used"]:
-        text = "has no value in any sample"
+        text = f"has no value in any {sample}"
     elif summary["constant"]:
-        text = f"is {number(summary['mean'], 4)} in every sample"
+        text = f"is {number(summary['mean'], 4)} in every {sample}"
     else:
-        text = f"has a median of {median}, and 95% of samples lie from {low} to {high}"
+        text = f"has a median of {median}, and 95% of {samples} lie from {low} to {high}"
     probability = float(summary.get("probability_above_1", math.nan))
     if math.isfinite(probability):
         text += f"; the probability that R0 exceeds 1 is {percent(probability)}"
@@ -80,7 +83,9 @@ def grid_statement(results: xr.DataTree) -> str | None:
     points = math.prod(grid_of(results).values())
     if points == 1:
         return None
-    return f"This is the middle one of {points:,} grid points; the cube holds them all."
+    return (
+        f"These findings are at the middle one of {points:,} grid points; the cube holds them all."
+    )
 
 
 def notes(results: xr.DataTree, names: list[str]) -> list[str]:

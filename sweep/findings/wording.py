@@ -14,6 +14,11 @@ def number(value: SupportsFloat, digits: int = 3) -> str:
     return f"{x:,.0f}" if 10 ** (digits - 1) <= abs(x) < 1e9 else f"{x + 0.0:.{digits}g}"
 
 
+def label_text(label: str | float) -> str:
+    """A scenario, a level, a time or a grid value."""
+    return label if isinstance(label, str) else f"{label:g}"
+
+
 def told_apart(*values: SupportsFloat) -> list[str]:
     """With as many digits as it takes for different values to look different."""
     distinct = len({float(x) for x in values if math.isfinite(x)})

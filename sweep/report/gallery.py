@@ -50,7 +50,7 @@ def left_out(results: xr.DataTree) -> str:
 def pictures(results: xr.DataTree) -> list[Picture]:
     shown, names, found = pictured_outputs(results), FileNames(), []
     sections = {
-        "Outcomes": _outcomes(shown),
+        "Outcomes": _outcomes(explained_outputs(shown)),
         "What drives them": _drivers(explained_outputs(shown)),
         "Across the grid": _responses(shown),
         "At the baseline": _baseline(results, explained_outputs(shown)),
@@ -72,7 +72,8 @@ def _outcomes(shown: list[Focus]) -> Plan:
     for focus in (x for x in shown if has_course[x.name]):
         yield ["time_course", focus.name], partial(curves.time_course, focus)
     for focus in (x for x in shown if not has_course[x.name]):
-        yield ["distribution", focus.name], partial(samples.distribution, focus)
+        if selection.is_sampled(focus) or not selection.varying_grid(focus):  # else see `response`
+            yield ["distribution", focus.name], partial(samples.distribution, focus)
 
 
 def _drivers(shown: list[Focus]) -> Plan:

@@ -51,8 +51,9 @@ def _solving(results: xr.DataTree) -> Iterator[str]:
         )
         yield (
             f"The equations were solved from time {time['start']:g} to {time['end']:g}"
-            f"{f' (unit: {unit})' if unit else ''} by the classical fourth-order Runge–Kutta method, "
-            f"with {steps} {time['tolerance']:g}, relative to the largest magnitude of each output."
+            f"{f' (unit: {unit})' if unit else ''} by the classical fourth-order Runge–Kutta "
+            f"method, with {steps} {time['tolerance']:g}, relative to the largest magnitude of "
+            "each output."
         )
     if stiff := _tally(results)["status:stiff_solver"]:
         yield f"Runs too stiff for that method ({stiff:,}) were solved with LSODA."
@@ -81,7 +82,8 @@ def _design(results: xr.DataTree) -> Iterator[str]:
         varied = sum(x["role"] == "varied" for x in experiment["parameters"].values())
         yield f"We varied {varied} parameter{'s' * (varied != 1)}, as in the table of parameters."
     if places:
-        yield f"{'Every sample' if experiment['methods'] else 'The model'} was run {' and '.join(places)}."
+        subject = "Every sample" if experiment["methods"] else "The model"
+        yield f"{subject} was run {' and '.join(places)}."
 
 
 def _lhs(options: Options, results: xr.DataTree) -> Iterator[str]:
@@ -89,7 +91,8 @@ def _lhs(options: Options, results: xr.DataTree) -> Iterator[str]:
     source = f"samples from `{options['file']}`" if options["file"] else "Latin hypercube samples"
     yield (
         f"Uncertainty (medians and central 95% ranges) and partial rank correlation coefficients "
-        f"come from {count:,} {source}; the coefficients' 95% intervals use Fisher's transformation."
+        f"come from {count:,} {source}; the coefficients' 95% intervals use Fisher's "
+        "transformation."
     )
     if pairs := [f"{value:g} between `{a}` and `{b}`" for a, b, value in options["correlations"]]:
         yield f"Samples were paired to give rank correlations of {listing(pairs)}."

@@ -7,7 +7,7 @@ import xarray as xr
 from sweep.findings import statements
 from sweep.findings.focus import Focus, outputs_by_interest
 from sweep.findings.ranking import measures, ranked_rows
-from sweep.findings.wording import listing, number, percent, told_apart
+from sweep.findings.wording import label_text, listing, number, percent, told_apart
 from sweep.report.figures import selection
 from sweep.report.gallery import explained_outputs
 
@@ -27,6 +27,7 @@ class Finding:
     about: str
     values: list[str]
     table: Listing | None
+    across_grid: Listing | None
     drivers: list[str]
     notes: list[str]
     ranking: Listing | None
@@ -55,17 +56,26 @@ def _finding(focus: Focus, with_drivers: bool) -> Finding:
         about=" ".join(filter(None, [attrs.get("long_name"), unit and f"({unit})"])),
         values=statements.value_statements(focus) if in_words else [],
         table=None if in_words else _values(focus, rows),
+        across_grid=_across_grid(focus, rows),
         drivers=list(filter(None, drivers)) if with_drivers else [],
         notes=list(filter(None, [attrs.get("note")])),
         ranking=_ranking(focus) if with_drivers else None,
     )
 
 
+def _across_grid(focus: Focus, rows: selection.Variants) -> Listing | None:
+    if not (grid := selection.varying_grid(focus)):
+        return None
+    every = selection.variants(focus, [*rows.dimensions, *grid], _MOST_ROWS)
+    return None if every.left_out else _values(focus, every)
+
+
 def _values(focus: Focus, rows: selection.Variants) -> Listing:
     found = [_value_cells(x) for _, x in rows.each]
-    labels = [[str(x.label(name)) for name in rows.dimensions] for _, x in rows.each]
+    labels = [[label_text(x.label(name)) for name in rows.dimensions] for _, x in rows.each]
+    where = focus.where(*rows.dimensions)
     return Listing(
-        f"`{focus.name}`{focus.where(*rows.dimensions)}. {rows.left_out}".strip(),
+        f"`{focus.name}`{where}. " * bool(where) + rows.left_out,
         [*rows.dimensions, *found[0]],
         [[*label, *cells.values()] for label, cells in zip(labels, found, strict=True)],
     )

@@ -3,6 +3,7 @@
 import base64
 import re
 from collections.abc import Sequence
+from itertools import accumulate
 
 import jinja2
 import xarray as xr
@@ -17,6 +18,7 @@ from sweep.report.methods import methods_paragraph
 from sweep.report.tables import Table
 
 PICTURE_BYTES = 6_000_000  # before base64 adds a third; the text stays within the rest of 10 MB
+_MOST_ROWS, _MOST_LETTERS = 150, 150_000  # in each list or table
 _LARGE_SVG = 400_000
 _MEDIA = {"svg": "image/svg+xml", "png": "image/png"}
 
@@ -29,7 +31,7 @@ def render(results: xr.DataTree, pictures: Sequence[Picture], tables: Sequence[T
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters["sentence"] = _with_code
+    templates.filters |= {"sentence": _with_code, "bounded": _bounded}
     names = outputs_by_interest(results)
     own = statements.own_notes(results, names)
     return templates.get_template("report.html").render(
@@ -44,7 +46,6 @@ def render(results: xr.DataTree, pictures: Sequence[Picture], tables: Sequence[T
         equations=specification.equations(results),
         parameters=specification.parameters(results),
         scenarios=specification.scenarios(results),
-        most_rows=specification.MOST_ROWS,
         methods=methods_paragraph(results),
         tables=tables,
     )
@@ -56,6 +57,11 @@ def _with_code(sentence: str) -> Markup:
     return Markup().join(
         Markup("<code>{}</code>").format(x) if i % 2 else x for i, x in enumerate(parts)
     )
+
+
+def _bounded(rows: Sequence[object]) -> Sequence[object]:
+    letters = accumulate(len(str(row)) for row in rows[:_MOST_ROWS])
+    return rows[: sum(total <= _MOST_LETTERS for total in letters)]
 
 
 def _addresses(pictures: Sequence[Picture]) -> list[str | None]:

@@ -7,10 +7,9 @@ from typing import Any
 import xarray as xr
 from markupsafe import Markup
 
-from kernels.language.typeset import typeset_key_mathml, typeset_mathml
-from sweep.findings.wording import listing, number
+from kernels.language.typeset import typeset_key_mathml, typeset_mathml, typeset_plain
+from sweep.findings.wording import listing, number, told_apart
 
-MOST_ROWS = 150  # in each part, which bounds the page
 _LONGEST = 1500  # characters of an expression
 _PARTS = {
     "equations": "Equations",
@@ -33,7 +32,7 @@ class Equation:
 @dataclass(frozen=True)
 class ParameterRow:
     name: str
-    symbol: Markup
+    symbol: Markup  # empty where the equations show the name itself
     value: str | Markup
     spread: str
     unit: str
@@ -110,7 +109,8 @@ def _parameter(results: xr.DataTree, name: str, entry: Mapping[str, Any]) -> Par
     spread = "fixed"
     match entry["role"]:
         case "varied":
-            spread = f"{entry['distribution']}; 95% from {number(entry['low'])} to {number(entry['high'])}"
+            low, high = told_apart(entry["low"], entry["high"])
+            spread = f"{entry['distribution']}; 95% from {low} to {high}"
         case "grid":
             coordinates = results["runs/baseline"].coords
             values = coordinates[name if name in coordinates else name.partition("[")[0]].values
@@ -119,7 +119,8 @@ def _parameter(results: xr.DataTree, name: str, entry: Mapping[str, Any]) -> Par
             value, spread = _condition(entry), "solved in each run"
         case "tied":
             value, spread = _expression(entry["expression"]), "tied"
-    return ParameterRow(name, _key(name), value, spread, entry["unit"], entry["about"])
+    symbol = _key(name) if not typeset_plain(name).isascii() else Markup()
+    return ParameterRow(name, symbol, value, spread, entry["unit"], entry["about"])
 
 
 def _grid_values(values: Any) -> str:

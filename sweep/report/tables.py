@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from sweep.findings.focus import grid_of, group, outputs_by_interest
+from sweep.findings.ranking import MEASURES
 from sweep.findings.wording import listing
 from sweep.report.figures.selection import evenly
 from sweep.report.names import FileNames
@@ -25,6 +26,7 @@ _GROUPS = {
 }
 # A statistic with one of these dimensions gets a table of its own, so that no row is repeated.
 _APART = {"quantile": "quantiles", "other": "pairs", "base_samples": "convergence"}
+_LEADING = ["mean", "sd", *(x for m in MEASURES for x in (m.variable, *m.interval))]
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
@@ -54,7 +56,8 @@ def tables(results: xr.DataTree) -> list[Table]:
 def _parts(results: xr.DataTree) -> Iterator[tuple[list[str], str, xr.Dataset]]:
     """For each table: the words of its name, what it holds, and its variables."""
     baseline, points = results["runs/baseline"].to_dataset(), {"scenario", *grid_of(results)}
-    for own, dataset in _split(baseline, set(baseline.dims) - points).items():
+    recorded = results.attrs["experiment"]["record"]
+    for own, dataset in _split(baseline, set(baseline.dims) - points, recorded).items():
         by = f", by {listing([x if x == 'time' else f'`{x}`' for x in own])}" if own else ""
         yield ["baseline", *own], f"The baseline{by}", dataset
     for kind, title in _GROUPS.items():
@@ -62,16 +65,20 @@ def _parts(results: xr.DataTree) -> Iterator[tuple[list[str], str, xr.Dataset]]:
             if (statistics := group(results, kind, name)) is None:
                 continue
             apart = set(_APART) - {str(x) for x in baseline[name].dims}
-            for own, dataset in _split(statistics, apart).items():
+            for own, dataset in _split(statistics, apart, _LEADING).items():
                 extra = [_APART[x] for x in own]
                 yield [kind, name, *extra], ": ".join([f"{title} of `{name}`", *extra]), dataset
 
 
-def _split(dataset: xr.Dataset, dimensions: set[Hashable]) -> dict[tuple[str, ...], xr.Dataset]:
-    """The variables, by which of these dimensions they have."""
+def _split(
+    dataset: xr.Dataset, dimensions: Set[Hashable], first: Sequence[str]
+) -> dict[tuple[str, ...], xr.Dataset]:
+    """The variables, by which of these dimensions they have. Counts and flags come last."""
     names: dict[tuple[str, ...], list[Hashable]] = {}
-    for name, variable in dataset.data_vars.items():
-        names.setdefault(tuple(str(x) for x in variable.dims if x in dimensions), []).append(name)
+    others = sorted(dataset.data_vars, key=lambda x: dataset[x].dtype.kind != "f")
+    for name in dict.fromkeys([*(x for x in first if x in dataset.data_vars), *others]):
+        own = tuple(str(x) for x in dataset[name].dims if x in dimensions)
+        names.setdefault(own, []).append(name)
     return {own: dataset[names[own]] for own in sorted(names)}
 
 
@@ -122,7 +129,8 @@ def _frame(dataset: xr.Dataset) -> pd.DataFrame:
 
 def _parameters(results: xr.DataTree) -> pd.DataFrame:
     entries = results.attrs["experiment"]["parameters"]
-    keys = "role value distribution low median high expression where unit about".split()
+    spread = ["distribution", "low", "median", "high"]
+    keys = ["role", "value", *spread, "expression", "where", "unit", "about"]
     rows = [[name, *(entry.get(key) for key in keys)] for name, entry in entries.items()]
     return pd.DataFrame(rows, columns=["parameter", *keys]).map(as_text)
 

@@ -23,6 +23,7 @@ def write_report(results: xr.DataTree, folder: ResultsFolder) -> Path:
     with explaining_disk_errors(folder.path):
         # First, since on some file systems an old `I.png` is the new `i.png`.
         folder.withdraw({x for x in folder.published() if x.startswith(_FOLDERS)} - set(files))
+        folder.claim(files)
         for name, data in files.items():
             folder.publish(name, data)
         return folder.publish(REPORT, text.encode())

@@ -1,6 +1,7 @@
 """What all figures share: panels, colours, the legend, and saving.
 
-Every style is set on the objects, so nothing here touches pyplot or `rcParams`.
+Every style is set on the objects, so nothing here touches pyplot or `rcParams`, and a notebook's
+dark theme does not reach the report.
 """
 
 import io
@@ -12,22 +13,23 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import XAxis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
-from matplotlib.ticker import AutoLocator, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from kernels.arrays import Floats
 from sweep.findings.focus import Focus
 from sweep.findings.statements import own_notes
-from sweep.report.figures.labels import FONT, font_with, heading, plain
+from sweep.report.figures.labels import FONT, Numerals, font_with, heading, plain
 
 # Okabe and Ito's, without the yellow that is lost on white. Dashes tell them apart in grey print.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#777777")
 _DASHES = ((), (5, 1.5), (1.2, 1.2), (5, 1.2, 1.2, 1.2))
 BLUE, ORANGE = COLOURS[:2]
-INK, GREY, PALE = "#222222", "#666666", "#dddddd"
+INK, GREY, PALE = "#222222", "#666666", "#d4d4d4"
 LARGE, SMALL = 9, 8  # points
 _NARROW, _WIDE = 5.2, 7.2  # inches: a column and a half, and a journal's full width
 _LETTERS_AN_INCH = 14
@@ -55,7 +57,8 @@ class Chart:
         }
         files = {}
         for suffix, own in options.items():
-            self.figure.savefig(file := io.BytesIO(), format=suffix, dpi=_DOTS_AN_INCH, **own)
+            file = io.BytesIO()
+            self.figure.savefig(file, format=suffix, dpi=_DOTS_AN_INCH, facecolor="white", **own)
             files[suffix] = file.getvalue()
         return files
 
@@ -74,7 +77,9 @@ class Canvas:
         rows = math.ceil(count / self.columns)
         height = height or (3.1 if count == 1 else 2.6 if rows == 1 else 0.3 + 1.9 * rows)
         self.figure = Figure(
-            (_NARROW if self.columns == 1 else _WIDE, height), layout="constrained"
+            (_NARROW if self.columns == 1 else _WIDE, height),
+            facecolor="white",
+            layout="constrained",
         )
         FigureCanvasAgg(self.figure)  # keeps one renderer, where a bare figure makes many
         grid = self.figure.add_gridspec(rows, self.columns)
@@ -89,6 +94,11 @@ class Canvas:
     def letters(self) -> int:
         """How many fit across a panel."""
         return int(self.figure.get_figwidth() / self.columns * _LETTERS_AN_INCH) - 9
+
+    @property
+    def letters_up(self) -> int:
+        """How many fit along its height."""
+        return 36 if len(self.panels) == 1 else 28 if len(self.panels) == self.columns else 22
 
     def title(self, panel: Axes, text: str) -> None:
         panel.set_title(plain(text, self.letters), fontsize=LARGE)
@@ -113,7 +123,8 @@ class Canvas:
         """
         letters = int(self.figure.get_figwidth() * _LETTERS_AN_INCH)
         self._head(plain(heading(focus, *shown), letters, 3), letters)
-        if note := " ".join(own_notes(focus.results, noted or [focus.name])).replace("`", ""):
+        notes = own_notes(focus.results, noted) if noted else [focus.baseline.attrs.get("note", "")]
+        if note := " ".join(notes).replace("`", ""):
             text = plain(f"Note: {note}", letters, 6)
             self.figure.supxlabel(text, x=0.01, ha="left", fontsize=SMALL, color=GREY)
             self._make_room(text.count("\n") + 1)
@@ -121,7 +132,8 @@ class Canvas:
             _widen_if_flat(panel)
         for each in self.figure.findobj(Text):
             others = sorted({font_with(x) or FONT for x in each.get_text()} - {FONT})
-            each.set(fontfamily=[FONT, *others], usetex=False)
+            colour = GREY if each.get_color() == GREY else INK
+            each.set(fontfamily=[FONT, *others], color=colour, usetex=False)
         return Chart(self.figure, " ".join(filter(None, sentences)), note)
 
     def _head(self, title: str, letters: int) -> None:
@@ -156,20 +168,39 @@ class Canvas:
 
 def _styled(panel: Axes) -> Axes:
     panel.spines[["top", "right"]].set_visible(False)
-    panel.tick_params(labelsize=SMALL)
-    panel.ticklabel_format(useOffset=False, scilimits=(-4, 7), useMathText=True)
+    panel.spines[:].set_color(INK)
+    panel.set_facecolor("white")
+    panel.tick_params(labelsize=SMALL, colors=INK)
     for axis in (panel.xaxis, panel.yaxis):
+        axis.set_major_formatter(Numerals())
         axis.label.set_fontsize(LARGE)
         axis.get_offset_text().set_fontsize(SMALL)
-    panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
+    panel.xaxis.set_major_locator(_Uncrowded(steps=[1, 2, 5, 10]))
     return panel
+
+
+class _Uncrowded(MaxNLocator):
+    """Matplotlib's own choice of ticks reckons with labels of three or four digits."""
+
+    def __call__(self) -> Any:
+        assert isinstance(self.axis, XAxis)
+        low, high = self.axis.get_view_interval()
+        # Tick space counts widths of three font sizes, and a digit takes 0.64 of one.
+        letters = self.axis.get_tick_space() * 3 / 0.64
+        for bins in (7, 5, 4, 3, 2, 1):
+            self.set_params(nbins=bins)
+            ticks = super().__call__()
+            longest = max(map(len, self.axis.get_major_formatter().format_ticks(list(ticks))))
+            if letters * abs((ticks[1] - ticks[0]) / (high - low)) >= longest + 2:
+                break
+        return ticks
 
 
 def _widen_if_flat(panel: Axes) -> None:
     """A constant is drawn as one, not as its magnified rounding error."""
     for axis, limit in ((panel.xaxis, panel.set_xlim), (panel.yaxis, panel.set_ylim)):
         low, high = axis.get_data_interval()
-        linear = isinstance(axis.get_major_locator(), AutoLocator | MaxNLocator)
+        linear = isinstance(axis.get_major_locator(), MaxNLocator)
         if linear and 0 < high - low < 1e-6 * abs(high):
             limit(low - 0.05 * abs(low), high + 0.05 * abs(high))
 

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from kernels.arrays import Floats
-from kernels.language.typeset import typeset_plain
 from sweep.findings.focus import Focus
 from sweep.report.figures import selection
 from sweep.report.figures.canvas import (
@@ -19,10 +18,10 @@ from sweep.report.figures.canvas import (
     swatch,
 )
 from sweep.report.figures.curves import MOST_PANELS, MOST_POINTS, draw_line
-from sweep.report.figures.labels import axis_label, plain
+from sweep.report.figures.labels import axis_label, plain, with_meaning
 from sweep.report.figures.selection import Along, Variants
 
-_MOST_PHASES = 4
+_MOST_PHASES = 3
 _FEWEST_PHASE_TIMES = 5
 _VISIBLE = 0.02  # of the largest state, for another to be seen on the same axis
 
@@ -70,12 +69,9 @@ def _on_one_axis(shown: Sequence[Focus], times: Floats, found: Sequence[Floats])
     canvas = Canvas()
     for i, (state, (y,)) in enumerate(zip(shown, found, strict=True)):
         draw_line(canvas.panels[0], times, y, line_style(i))
-        about = state.baseline.attrs.get("long_name")
-        canvas.explain(
-            typeset_plain(state.name) + f": {about}" * bool(about), swatch(line_style(i))
-        )
+        canvas.explain(with_meaning(state.results, state.name, 40), swatch(line_style(i)))
     unit = shown[0].baseline.attrs.get("unit")
-    y_label = plain("size of the state" + f" ({unit})" * bool(unit), 42)
+    y_label = plain("state" + f" ({unit})" * bool(unit), canvas.letters_up)
     canvas.label_edges(axis_label(shown[0].results, "time"), y_label)
     canvas.panels[0].margins(x=0.01)
     return canvas
@@ -93,7 +89,7 @@ def _in_panels(
             style = line_style(labels.index(label))
             draw_line(panel, times, y, style)
             canvas.explain(label, swatch(style))
-        panel.set_ylabel(axis_label(results, state.name, 24))
+        panel.set_ylabel(axis_label(results, state.name, canvas.letters_up))
         panel.margins(x=0.01)
     return canvas
 
@@ -119,7 +115,7 @@ def phase_paths(results: xr.DataTree, x: str | None = None, y: Sequence[str] = (
             panel.plot(*(z[0] for z in path), "o", color=colour, markerfacecolor="w", markersize=5)
             panel.plot(*(z[-1] for z in path), "o", color=colour, markersize=5, zorder=3)
             canvas.explain(label, swatch(line_style(i)))
-        panel.set_ylabel(axis_label(results, up.name, 42 if len(ups) == 1 else 26))
+        panel.set_ylabel(axis_label(results, up.name, canvas.letters_up))
     selection.require_numbers(across, *(np.asarray(z.get_xydata()) for z in canvas.panels[0].lines))
     for label, fill in (("start", "white"), ("end", INK)):
         style = {"marker": "o", "linestyle": "", "color": INK, "markerfacecolor": fill}

@@ -9,9 +9,11 @@ from matplotlib.patches import Patch
 
 from kernels.arrays import Floats
 from sweep.findings.focus import Focus
+from sweep.findings.wording import listing
 from sweep.report.figures import selection
 from sweep.report.figures.canvas import (
     BLUE,
+    GREY,
     Canvas,
     Chart,
     line_style,
@@ -53,20 +55,32 @@ def curves(focus: Focus, x: Floats, along: Along, lines: Variants, phrase: str) 
     else:
         canvas = _together(x, lines, levels, found, with_bands=sampled and not crowded)
         how = _explanation(sampled, len(lines))
-    for panel in canvas.panels:
-        if selection.is_derived_r0(focus):
-            mark_threshold(canvas, panel)
-        panel.margins(x=0.01)
-        if dimension != "time" and spans_decades(x):
-            panel.set_xscale("log")
-    _start_at_zero_if_near(canvas.panels[0], np.array(found))
-    canvas.label_edges(
-        axis_label(focus.results, dimension, canvas.letters),
-        axis_label(focus.results, focus.name, 42 if len(canvas.panels) == 1 else 26),
-    )
+    _dress(canvas, focus, dimension, x, np.array(found))
+    empty = np.flatnonzero(np.isnan(found).all(axis=(0, 2, 3)))
+    missing = listing([f"`{lines.each[i][0]}`" for i in empty])
+    how += f" There is no value for {missing}." * bool(missing)
     shown = [dimension, *lines.dimensions, *levels.dimensions]
     return canvas.finish(
         focus, shown, f"`{focus.name}` {phrase}.", how, lines.left_out, levels.left_out
+    )
+
+
+def _dress(canvas: Canvas, focus: Focus, dimension: str, x: Floats, values: Floats) -> None:
+    """Scales, lines of reference and labels."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    for panel in canvas.panels:
+        if selection.is_derived_r0(focus):
+            mark_threshold(canvas, panel)
+        if low < -1e-3 * high < 0:
+            panel.axhline(0, color=GREY, linewidth=0.6, zorder=1)
+        panel.margins(x=0.01)
+        if dimension != "time" and spans_decades(x):
+            panel.set_xscale("log")
+    if 0 < low < high / 2:
+        canvas.panels[0].set_ylim(bottom=0)
+    canvas.label_edges(
+        axis_label(focus.results, dimension, canvas.letters),
+        axis_label(focus.results, focus.name, canvas.letters_up),
     )
 
 
@@ -115,13 +129,16 @@ def draw_line(panel: Axes, x: Floats, y: Floats, style: Mapping[str, Any]) -> No
 
 
 def _draw_bands(panel: Axes, x: Floats, y: Floats, colour: str, inner: bool) -> None:
+    """Where they overlap those of other lines, there is only the outer one, with an outline."""
+    if not inner:
+        panel.plot(x, y[[0, 4]].T, color=colour, linewidth=0.4)
     for low, high in ((0, 4), (1, 3))[: 1 + inner]:
         panel.fill_between(
             x,
             y[low],
             y[high],
             color=colour,
-            alpha=0.17,
+            alpha=0.17 if inner else 0.11,
             linewidth=0,
             rasterized=len(x) > _VECTOR_POINTS,
         )
@@ -131,9 +148,3 @@ def _explain_bands(canvas: Canvas) -> None:
     canvas.explain("median", swatch(line_style(0)))
     canvas.explain("50% of samples", Patch(color=BLUE, alpha=0.31, linewidth=0))
     canvas.explain("95% of samples", Patch(color=BLUE, alpha=0.17, linewidth=0))
-
-
-def _start_at_zero_if_near(panel: Axes, values: Floats) -> None:
-    low, high = np.nanmin(values), np.nanmax(values)
-    if 0 < low < high / 2:
-        panel.set_ylim(bottom=0)

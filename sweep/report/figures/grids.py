@@ -81,12 +81,13 @@ def _bifurcation(focus: Focus, x: Floats, along: Along, lines: selection.Variant
             panel.set_xscale("log")
     canvas.label_edges(
         axis_label(focus.results, name, canvas.letters),
-        axis_label(focus.results, focus.name, 42 if len(lines) == 1 else 26),
+        axis_label(focus.results, focus.name, canvas.letters_up),
     )
     return canvas.finish(
         focus,
         [name, *lines.dimensions],
-        f"Bifurcation diagram of `{focus.name}` against `{name}` at the baseline{_thinned(focus, along)}.",
+        f"Bifurcation diagram of `{focus.name}` against `{name}` at the baseline"
+        f"{_thinned(focus, along)}.",
         "The endemic branch is the equilibrium that runs approach from the initial state; any "
         "other is not sought. Between grid points, lines and the threshold are interpolated.",
         lines.left_out,
@@ -102,7 +103,8 @@ def _draw_branches(
     thresholds = x[before] + share * (x[before + 1] - x[before])
     # The branches meet at a threshold, if the infection is absent on one side of it.
     between = (1 - share) * level[before] + share * level[before + 1]
-    meets = np.where(endemic[before] & endemic[before + 1], between, 0)
+    sides = endemic[before].astype(int) + endemic[before + 1]
+    meets = np.choose(sides, [np.nan, 0, between])
     level = np.where(endemic | (growth == 0), level, np.nan)
     x, growth = np.insert(x, before + 1, thresholds), np.insert(growth, before + 1, 0)
     level, eigenvalue = np.insert(level, before + 1, meets), np.insert(eigenvalue, before + 1, 0)
@@ -141,7 +143,7 @@ def _heat_map(focus: Focus, across: str, up: str) -> Chart:
     bar.ax.tick_params(labelsize=SMALL)
     canvas.label_edges(
         axis_label(focus.results, across, canvas.letters - 4),
-        axis_label(focus.results, up, 42 if len(maps) == 1 else 26),
+        axis_label(focus.results, up, canvas.letters_up),
     )
     sampled = selection.is_sampled(focus)
     what = f"The median of `{focus.name}`" if sampled else f"`{focus.name}` at the baseline"

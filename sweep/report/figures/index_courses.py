@@ -1,6 +1,7 @@
 """How sensitivity indices change over time."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from sweep.report.figures.labels import axis_label, plain
 from sweep.report.figures.selection import Along
 
 _MOST_TIMES, _MOST_NAMED, _MOST_GREY = 300, 6, 30
-_OTHERS = {"color": "#bbbbbb", "linewidth": 0.6}
+_OTHERS: dict[str, Any] = {"color": "#bbbbbb", "linewidth": 0.6}
 _TITLES = {
     "prcc": "PRCC with",
     "sobol": "total Sobol index of",

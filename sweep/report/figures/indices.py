@@ -104,7 +104,7 @@ def prcc(focus: Focus) -> Chart:
 
 def elasticities(focus: Focus) -> Chart:
     table = _table(focus, "elasticity")
-    acting = table[table["clear"]]
+    acting = table[table["clear"] & (table["value"].abs() >= table["value"].abs().max() / 200)]
     if acting.empty:
         raise NothingToDraw(f"no parameter changes `{focus.name}` there.")
     canvas = _tornado(acting.head(_MOST_BARS))
@@ -112,8 +112,9 @@ def elasticities(focus: Focus) -> Chart:
     return canvas.finish(
         focus,
         [],
-        f"Elasticities of `{focus.name}` at the baseline: its change in percent, for 1% more of a parameter.",
-        "Parameters with none are left out." * (len(acting) < len(table)),
+        f"Elasticities of `{focus.name}` at the baseline: its change in percent, for 1% more of a "
+        "parameter.",
+        "Those too small to see are left out." * (len(acting) < len(table)),
         _left_out(_MOST_BARS, len(acting)),
     )
 
@@ -130,12 +131,12 @@ def _variance_shares(focus: Focus, prefix: str, method: str) -> Chart:
     every = _table(focus, f"{prefix}ST")
     total = every.head(_MOST_BARS)
     first = _table(focus, f"{prefix}S1").reindex(total.index)
-    canvas = _canvas(len(total), 0.27)
+    canvas = _canvas(len(total), 0.27 if len(total) > 12 else 0.32)
     canvas.explain("first order, S1", Patch(color=BLUE))
     canvas.explain("total, ST", Patch(color=ORANGE))
-    for table, colour, shift in ((first, BLUE, -0.21), (total, ORANGE, 0.21)):
-        _bars(canvas, table, [colour] * len(table), shift, 0.32)
-        _floors(canvas, table, shift, 0.42)
+    for table, colour, shift in ((first, BLUE, -0.2), (total, ORANGE, 0.2)):
+        _bars(canvas, table, [colour] * len(table), shift, 0.26)
+        _floors(canvas, table, shift, 0.4)
     name_rows(canvas.panels[0], [symbol(x) for x in total.index])
     canvas.label_edges(_of(f"{method} index: share of the variance of", focus), "")
     return canvas.finish(
@@ -143,6 +144,7 @@ def _variance_shares(focus: Focus, prefix: str, method: str) -> Chart:
         [],
         f"{method} indices of `{focus.name}`: the share of its variance that a parameter explains "
         "alone (S1), and with its interactions (ST). A pale bar cannot be told from noise.",
+        "The floor is a dummy parameter's index: one close to it means nothing." * bool(prefix),
         _left_out(len(total), len(every)),
     )
 
@@ -190,12 +192,14 @@ def morris(focus: Focus) -> Chart:
         colour = line_style(i)["color"]
         (mark,) = plane.plot(every["value"][name], sigma[name], _MARKERS[i], color=colour)
         canvas.explain(typeset_plain(name), mark)
-    plane.update_datalim([(0, 0)])
-    plane.autoscale_view()
+    # On one scale, so that the rounding error of a linear effect is not magnified.
+    top = max(every["value"].max(), sigma.max()) or 1
+    plane.set(xlim=(-0.04 * top, 1.06 * top), ylim=(-0.04 * top, 1.06 * top))
+    plane.set(box_aspect=1 if len(table) > 12 else None, anchor="N")
     plane.axline((0, 0), slope=1, color=GREY, linewidth=0.6, linestyle=":")
     unit = focus.baseline.attrs.get("unit")
     in_units = f" ({unit})" * bool(unit)
-    size = plain(f"μ*: mean size of effect on {typeset_plain(focus.name)}{in_units}", 40, 3)
+    size = plain(f"μ*: mean size of effect on {typeset_plain(focus.name)}{in_units}", 28, 3)
     canvas.label_edges(size, "")
     plane.set_ylabel(plain(f"σ: sd of the effects{in_units}", 34))
     return canvas.finish(

@@ -1,5 +1,6 @@
 """The words in a figure. All of a user's text goes through `plain`, and so stays text."""
 
+import re
 import textwrap
 from functools import cache
 from typing import Any
@@ -7,12 +8,29 @@ from typing import Any
 import xarray as xr
 from matplotlib import font_manager
 from matplotlib.ft2font import FT2Font
+from matplotlib.ticker import ScalarFormatter
 
 from kernels.language.typeset import typeset_plain
 from sweep.findings.focus import Focus
+from sweep.findings.wording import label_text
 
 FONT = "DejaVu Sans"  # comes with Matplotlib, and has Greek and subscripts
-_LONGEST_MEANING = 45
+_RAISED = str.maketrans("0123456789-−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻")
+
+
+class Numerals(ScalarFormatter):
+    """Ticks such as 10,000, or with a factor ×10⁻⁶: by Mathtext, that would double the cost."""
+
+    def __init__(self) -> None:
+        super().__init__(useOffset=False, useMathText=False, usetex=False)
+        self.set_powerlimits((-4, 7))
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return re.sub(r"^(\D?)(\d{5,})", lambda m: f"{m[1]}{int(m[2]):,}", super().__call__(x, pos))
+
+    def get_offset(self) -> str:
+        power = super().get_offset().removeprefix("1e")
+        return power and f"×10{power.translate(_RAISED)}"
 
 
 def plain(text: str, width: int = 60, lines: int = 2) -> str:
@@ -52,13 +70,19 @@ def symbol(name: str, width: int = 30) -> str:
     return plain(typeset_plain(name), width, 1)
 
 
-def axis_label(results: xr.DataTree, name: str, width: int = 42, meaning: bool = True) -> str:
+def axis_label(results: xr.DataTree, name: str, width: int = 36) -> str:
     """Such as `β₁: transmission rate (1/day)`, for a parameter, a state, an output or time."""
-    about, unit = _described(results, name)
-    text = typeset_plain(name)
-    if meaning and about and about != text and len(about) <= _LONGEST_MEANING:
-        text = f"{text}: {about}"
+    text, unit = with_meaning(results, name, 2 * width), _described(results, name)[1]
     return plain(f"{text} ({unit})" if unit else text, width, 3)
+
+
+def with_meaning(results: xr.DataTree, name: str, room: int) -> str:
+    """The meaning goes without its asides, and only if there is room."""
+    text = typeset_plain(name)
+    about = re.split(r" \(|[:;] ", _described(results, name)[0])[0]
+    says_it_all = len(text) > 3 and set(text.split()) <= set(about.split())
+    both = about if says_it_all else f"{text}: {about}"
+    return both if about and len(both) <= room else text
 
 
 def _described(results: xr.DataTree, name: str) -> tuple[str, str]:
@@ -77,14 +101,14 @@ def setting(dimension: str, label: Any) -> str:
     """Such as `c₁ = 3`; a scenario goes by its name alone."""
     if dimension == "scenario":
         return str(label)
-    return f"{typeset_plain(dimension)} = {label if isinstance(label, str) else f'{label:g}'}"
+    return f"{typeset_plain(dimension)} = {label_text(label)}"
 
 
 def heading(focus: Focus, *unsaid: str) -> str:
     """Where in the results a figure lies, along the dimensions that it does not show."""
     point = focus.baseline
     parts = [
-        f"{'scenario ' * (name == 'scenario')}{setting(str(name), point[name].item())}"
+        f"{'scenario: ' * (name == 'scenario')}{setting(str(name), point[name].item())}"
         for name in point.coords
         if name not in unsaid
     ]

@@ -76,6 +76,8 @@ def _edges(values: Floats, logarithmic: bool) -> Floats:
 def _intervals(focus: Focus, rows: Variants) -> Chart:
     found = np.array([selection.quantiles(x) for _, x in rows.each]).T
     selection.require_numbers(focus, found)
+    if len(found) == 1 and np.allclose(found, found[0, 0], rtol=1e-6, atol=0):
+        raise NothingToDraw(f"`{focus.name}` is the same in every row.")
     labels = [plain(label, 32) for label, _ in rows.each]
     lines = max(label.count("\n") + 1 for label in labels)
     canvas = Canvas(height=0.9 + (0.12 + 0.14 * lines) * len(rows))
@@ -87,7 +89,7 @@ def _intervals(focus: Focus, rows: Variants) -> Chart:
         for share, low, high, width in ((50, 1, 3, 6), (95, 0, 4, 1.5)):
             panel.hlines(y, found[low], found[high], color=BLUE, linewidth=width)
             canvas.explain(f"{share}% of samples", swatch({"color": BLUE, "linewidth": width}))
-    for row in np.flatnonzero(np.isnan(selection.centre(found))):
+    for row in np.flatnonzero(np.isnan(selection.centre(found))).tolist():
         where = panel.get_yaxis_transform()
         panel.text(0.01, row, "no value", transform=where, va="center", size=SMALL, color=GREY)
     if selection.is_derived_r0(focus):
@@ -95,7 +97,7 @@ def _intervals(focus: Focus, rows: Variants) -> Chart:
     name_rows(panel, labels)
     panel.grid(axis="y", color="#eeeeee")
     panel.set_axisbelow(True)
-    canvas.label_edges(axis_label(focus.results, focus.name), "")
+    canvas.label_edges(axis_label(focus.results, focus.name, 48), "")
     by = " and ".join(x if x == "scenario" else f"`{x}`" for x in rows.dimensions)
     what = f"The distribution of `{focus.name}`" if sampled else f"`{focus.name}` at the baseline"
     return canvas.finish(focus, rows.dimensions, f"{what}, by {by}.", rows.left_out)
@@ -110,7 +112,7 @@ def scatter(focus: Focus) -> Chart:
     if not names or not len(samples.values):
         raise NothingToDraw(f"no parameter has a measured effect on `{focus.name}` there.")
     canvas = Canvas(len(names), share_y=True)
-    canvas.label_edges("", axis_label(focus.results, focus.name, 30))
+    canvas.label_edges("", axis_label(focus.results, focus.name, canvas.letters_up))
     for panel, name in zip(canvas.panels, names, strict=True):
         x = samples.inputs[name]
         panel.plot(

@@ -85,12 +85,12 @@ def evenly(count: int, most: int) -> Integers:
 
 def spread_over(focus: Focus, dimension: str, most: int) -> Integers:
     """Indices in the order of their labels, since a grid may list its values in any."""
-    order = np.argsort(focus.results["runs/baseline"][dimension].values)
+    order = np.argsort(focus.results["runs/baseline"].dataset[dimension].values)
     return order[evenly(len(order), most)]
 
 
 def labels_along(focus: Focus, dimension: str, indices: Integers) -> Floats:
-    return np.asarray(focus.results["runs/baseline"][dimension].values[indices], float)
+    return np.asarray(focus.results["runs/baseline"].dataset[dimension].values[indices], float)
 
 
 def times_of(focus: Focus, most: int, fewest: int = 2) -> tuple[Floats, Along]:
@@ -147,7 +147,8 @@ def first_samples(focus: Focus, most: int) -> Samples:
     if runs is None:
         raise NothingToDraw(f"`{focus.name}` has no samples from [lhs] or [sobol].")
     total = runs.sizes["sample"]
-    runs = runs.isel(sample=slice(most), matrix=0, missing_dims="ignore")
+    is_saltelli = "matrix" in runs["parameters"].dims
+    runs = (runs.isel(matrix=0) if is_saltelli else runs).isel(sample=slice(most))
     values = cut(runs[focus.name], focus)
     usable = ~np.isnan(values)
     if "kept" in runs:

@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from kernels.language.typeset import typeset_key_mathml, typeset_mathml
+from kernels.language.typeset import typeset_key_mathml, typeset_mathml, typeset_plain
 
 _LAYOUTS = {
     "mfrac": "⟨{}|{}⟩",
@@ -60,3 +60,18 @@ def test_a_users_text_stays_text(typeset, text):
     mathml = typeset(text)
     assert "<b>" not in mathml
     assert "<b>" in linear(mathml)
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"),
+    [
+        ("beta1", "β₁"),
+        ("beta_h", "βₕ"),
+        ("beta_W", "β_W"),
+        ("sigma_star", "σ*"),
+        ("R0_untreated", "R₀ untreated"),
+        ("birth_rate[young_adult]", "birth rate[young_adult]"),
+    ],
+)
+def test_a_name_in_plain_unicode(name, shown):
+    assert typeset_plain(name) == shown
