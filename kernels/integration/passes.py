@@ -97,22 +97,25 @@ def distance(program: Program, stops: Stops, coarse: Pass, fine: Pass) -> Floats
     return worst
 
 
-@compiled
 def _widen(worst: Floats, coarse: Floats, fine: Floats, moments: Flags, rounding: Floats) -> None:
+    gap, size = np.zeros((2, len(fine), len(worst)))
+    _compare(coarse, fine, moments, gap, size)
+    with np.errstate(all="ignore"):
+        np.maximum(worst, np.where(gap > rounding, gap / size, 0).max(axis=0, initial=0), out=worst)
+
+
+@compiled
+def _compare(coarse: Floats, fine: Floats, moments: Flags, gap: Floats, size: Floats) -> None:
     for node in range(len(fine)):
-        gap, size = np.zeros(len(worst)), np.zeros(len(worst))
         for moment in range(len(moments)):
             if moments[moment]:
-                for run in range(len(worst)):
+                for run in range(fine.shape[2]):
                     a, b = coarse[node, moment, run], fine[node, moment, run]
                     has_a, has_b = abs(a) < np.inf, abs(b) < np.inf
                     # 0/0 in an output is no error of the solver, if both passes have it.
                     apart = abs(a - b) if has_a & has_b else np.inf if has_a | has_b else 0.0
-                    gap[run] = max(gap[run], apart)
-                    size[run] = max(size[run], abs(b) if has_b else 0.0)
-        for run in range(len(worst)):
-            if gap[run] > rounding[node, run]:
-                worst[run] = max(worst[run], gap[run] / size[run])
+                    gap[node, run] = max(gap[node, run], apart)
+                    size[node, run] = max(size[node, run], abs(b) if has_b else 0.0)
 
 
 @compiled

@@ -21,23 +21,24 @@ import platformdirs
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
 
 Compiled = Callable[..., Any]
 
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# No fast-math: it would let a run's rounding depend on its lane. Without Numba's runtime, code is
+# quicker to compile, load and call, but cannot allocate: the caller brings all arrays.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def compiled(function: Compiled) -> Compiled:
-    """Compile on first use. No fast-math: it would let a run's rounding depend on its lane."""
+    """Compile on first use, unless it is on disk."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     dispatcher._cache = DiskCache(function)
     return dispatcher  # type: ignore[no-any-return]
 
 
 def subroutine(function: Compiled) -> Compiled:
-    """For compiled callers only, and it cannot allocate: quicker both to compile and to call."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)  # type: ignore[no-any-return]
+    """For compiled callers only, who take it into their own entry."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)  # type: ignore[no-any-return]
 
 
 def cache_folder() -> Path:
@@ -55,8 +56,7 @@ class DiskCache(NullCache):  # type: ignore[misc]
         content = _read(self._path(signature, context))
         if content is None:
             return None
-        # All that loading needs. Numba would set up its whole compiler, which takes far longer.
-        rtsys.initialize(context)
+        # Numba's cache would first set up the whole compiler, which takes far longer.
         return CompileResult._rebuild(context, *pickle.loads(content))
 
     def save_overload(self, signature: Any, result: Any) -> None:
