@@ -24,15 +24,16 @@ def write_scripts(plan: Plan, file: Path, folder: ResultsFolder, parts: int) -> 
         for_part, for_finish = table.bytes, max(table.bytes, need.total())
     words = shlex.join(["-m", "sweep", str(file.absolute()), "--out", str(folder.path.absolute())])
     run = f'{launching.python()} {words} --workers "${{SLURM_CPUS_PER_TASK:-1}}"'
+    part_log, last_log = (_output(folder, name) for name in ("part-%a.log", "finish.log"))
     array = _script(
         f"Runs the chunks in {parts} parts. A part may be killed or repeated.",
-        [f"--array=1-{parts}", "--job-name=sweep-part", "--output=part-%a.log", _mem(for_part)],
+        [f"--array=1-{parts}", "--job-name=sweep-part", part_log, _mem(for_part)],
         f'{run} --part "$SLURM_ARRAY_TASK_ID/{parts}"',
         table,
     )
     finish = _script(
         "Runs whatever the parts left, then the analyses and the report.",
-        ["--job-name=sweep-finish", "--output=finish.log", _mem(for_finish)],
+        ["--job-name=sweep-finish", last_log, _mem(for_finish)],
         run,
         table,
     )
@@ -40,6 +41,16 @@ def write_scripts(plan: Plan, file: Path, folder: ResultsFolder, parts: int) -> 
     folder.claim(f"{_FOLDER}/{name}" for name in logs)
     first = folder.publish(f"{_FOLDER}/parts.sh", array)
     return first, folder.publish(f"{_FOLDER}/finish.sh", finish)
+
+
+def _output(folder: ResultsFolder, pattern: str) -> str:
+    """The whole path, since Slurm would take a % in the working folder for a pattern too."""
+    path = str(folder.path.absolute() / _FOLDER)
+    if set(path) & set("\\\r\n"):
+        cause = "Slurm cannot write a log under a path with a backslash or a line break."
+        raise folder.refusal(f"{cause} Choose another folder with --out.")
+    escaped = path.replace("%", "%%").replace('"', r"\"")
+    return f'--output="{escaped}/{pattern}"'
 
 
 def _mem(size: int) -> str:
@@ -81,7 +92,6 @@ def submit(array: Path, finish: Path) -> tuple[str, str]:
 
 
 def _sbatch(script: Path, *options: str) -> str:
-    # From the script's folder, so that no path of the user's passes through Slurm's patterns.
     command = ["sbatch", "--parsable", *options, script.name]
     done = subprocess.run(command, cwd=script.parent, capture_output=True, text=True, check=False)
     if done.returncode:

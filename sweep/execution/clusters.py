@@ -1,6 +1,7 @@
 """Jobs as tasks on Dask's distributed scheduler."""
 
 import asyncio
+import logging
 import operator
 import pkgutil
 import uuid
@@ -26,6 +27,7 @@ _KEPT = "What is done is kept: run the command again, without --fresh, to go on.
 @contextmanager
 def client_at(address: str) -> Iterator[Any]:
     from distributed import Client
+    from distributed.utils import silence_logging_cmgr
 
     try:
         with ThreadPoolExecutor(1) as thread:  # a notebook's own thread has a loop already
@@ -40,7 +42,8 @@ def client_at(address: str) -> Iterator[Any]:
     try:
         yield client
     finally:
-        with suppress(OSError):  # a lost scheduler takes no leave
+        # A lost scheduler takes no leave, and has been reported already.
+        with suppress(OSError), silence_logging_cmgr(logging.CRITICAL):
             client.close(timeout=2)
 
 

@@ -1,6 +1,7 @@
 """Dask workers from a batch queue, through dask-jobqueue: the `[cluster]` table."""
 
 import shlex
+import signal
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,10 +17,13 @@ _ENDED = ".ended"
 
 
 def jobqueue_class(table: Cluster, place: Place) -> Any:
+    on_interrupt = signal.getsignal(signal.SIGINT)
     try:
         import dask_jobqueue
     except ImportError:
         raise refusal(place, str(missing_extra("[cluster]", "dask-jobqueue", "cluster"))) from None
+    if signal.getsignal(signal.SIGINT) is not on_interrupt:
+        signal.signal(signal.SIGINT, on_interrupt)  # that import makes Ctrl-C exit with status 0
     return getattr(dask_jobqueue, f"{table.kind.upper()}Cluster")
 
 
@@ -87,6 +91,17 @@ class Queue:
         self.submit()
 
 
+def _closing(job: Any) -> Any:
+    """dask-jobqueue's jobs never say that they are closed, and Dask asserts that they do."""
+    from distributed import Status
+
+    async def close(self: Any) -> None:
+        await job.close(self)
+        self.status = Status.closed
+
+    return type(job.__name__, (job,), {"close": close})
+
+
 @contextmanager
 def opened_queue(table: Cluster, place: Place, all_logs: Path) -> Iterator[Queue]:
     """Leaving it, in whatever way, cancels the jobs."""
@@ -95,7 +110,9 @@ def opened_queue(table: Cluster, place: Place, all_logs: Path) -> Iterator[Queue
     kind, logs = jobqueue_class(table, place), all_logs / uuid.uuid4().hex[:8]
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"} | table.scheduler_options
     try:
-        cluster = kind(scheduler_options=scheduler, **job_options(table, logs))
+        cluster = kind(
+            job_cls=_closing(kind.job_cls), scheduler_options=scheduler, **job_options(table, logs)
+        )
     except (TypeError, ValueError, RuntimeError) as error:
         raise refusal(place, f"dask-jobqueue refuses it: {error}") from None
     with cluster, Client(cluster, set_as_default=False) as client:

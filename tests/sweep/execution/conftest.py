@@ -2,6 +2,10 @@ import itertools
 
 import pytest
 
+from sweep.execution.monitor import Monitor
+from sweep.execution.sweep_run import SweepRun, Workforce
+from sweep.experiment.loading import load_experiment
+from sweep.jobs.plan import Plan
 from tests.sweep.execution import processes
 from tests.sweep.execution.specimen import EXPERIMENT, undisturbed
 
@@ -50,6 +54,16 @@ def launch(start, file, out):
         return start(processes.command, file, "--out", out, "--no-report", *words, **options)
 
     return launch
+
+
+@pytest.fixture
+def finish(file, out):
+    """Does what is left. The command's summary would take longer than that."""
+
+    def finish(workers=None, fresh=False):
+        SweepRun(Plan(load_experiment(file)), out, Monitor()).finish(Workforce(workers), fresh)
+
+    return finish
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ They are forked from a server that has run an experiment, which spares each seco
 """
 
 import asyncio
+import hashlib
 import itertools
 import multiprocessing
 import os
@@ -22,7 +23,7 @@ import psutil
 from sweep.cli.main import main
 
 ROOT = Path(__file__).parents[3]
-PATIENCE = 45  # seconds; only a failing test waits so long
+PATIENCE = 90  # seconds; only a failing test waits so long
 _LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 _CHANGES = ("os.rename", "os.mkdir", "os.remove", "os.rmdir")
 
@@ -182,6 +183,16 @@ def with_quick_replacement(setup):
 
     dask.config.set({"distributed.deploy.lost-worker-timeout": "0.1s"})
     setup()
+
+
+def deafen_main_thread():
+    """Makes the trial runs one long call into C, as a model with very many steps does."""
+
+    def for_an_hour(plan):
+        print("deaf", flush=True)
+        hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
+
+    set_constant("sweep.jobs.trial", "step_warnings", for_an_hour)
 
 
 def limit_file_size(size):

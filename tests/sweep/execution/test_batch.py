@@ -87,6 +87,13 @@ def test_batch_refuses_the_folder_of_another_experiment(command, file, finished)
     assert not (finished / "batch").exists()
 
 
+@pytest.mark.parametrize("name", ["a\\b", "a\nb"])
+def test_a_path_that_no_directive_can_hold_is_refused(command, file, tmp_path, name):
+    result = command("batch", file, "--parts", 2, "--out", name)
+    assert (result.status, "backslash or a line break" in result.err) == (2, True)
+    assert not (tmp_path / name).exists()
+
+
 def test_submitting_without_sbatch_leaves_the_scripts(command, file, out, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     result = command("batch", file, "--parts", 2, "--out", out, "--submit")

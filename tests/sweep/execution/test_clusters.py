@@ -149,14 +149,14 @@ def test_a_malformed_address_is_wrong_input(launch, out, address):
     [("SIGKILL", "connection to the scheduler was lost"), ("SIGSTOP", "stopped answering")],
 )
 def test_a_scheduler_that_dies_or_freezes_is_reported(
-    scheduler, hire, submit, run, out, name, message
+    scheduler, hire, submit, finish, out, name, message
 ):
     worker = hire(trap=Trap(RUN_CHUNK, 30, kill=False))
     client = submit(setup=partial(set_constant, clusters.__name__, "SECONDS_OF_SILENCE", 2))
     worker.wait_in_trap()
     scheduler.send(getattr(signal, name))
     assert_fails(client, message)
-    assert run().status == 0
+    finish()
     assert differences(out) == []
 
 

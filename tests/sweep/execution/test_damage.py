@@ -25,48 +25,48 @@ def truncate(path):
 
 @pytest.mark.parametrize("harm", [delete, truncate])
 @pytest.mark.parametrize("name", VICTIMS.values(), ids=VICTIMS)
-def test_a_harmed_file_is_refused_named_and_made_again(command, run, finished, name, harm):
+def test_a_harmed_file_is_refused_named_and_made_again(command, finish, finished, name, harm):
     harm(finished / "cube.zarr" / name)
     before = inodes_of(finished)
     with pytest.raises(sweep.InputError, match=f"`{name}` is lost or cut short"):
         sweep.open_results(finished)
     assert f"Lost or cut short: {name}" in command("status", finished).out.replace("`", "")
-    assert run().status == 0
+    finish()
     assert differences(finished) == []
     again = {name for name, _ in inodes_of(finished).items() - before.items()}
     assert len({name for name in again if name.startswith(".sweep")}) <= 1  # jobs
 
 
-def test_a_lost_group_is_made_again(run, finished):
+def test_a_lost_group_is_made_again(finish, finished):
     shutil.rmtree(finished / "cube.zarr/runs")
-    assert run().status == 0
+    finish()
     assert differences(finished) == []
 
 
-def test_analyses_never_read_a_chunk_that_was_harmed_between_the_parts(run, out):
+def test_analyses_never_read_a_chunk_that_was_harmed_between_the_parts(run, finish, out):
     assert run("--part", "1/1").status == 0
     truncate(out / "cube.zarr" / VICTIMS["runs"])
     delete(out / "cube.zarr" / VICTIMS["status"])
     next(out.glob(".sweep/*/runs.baseline.0")).write_text('{"files": ')
-    assert run().status == 0
+    finish()
     assert differences(out) == []
 
 
-def test_without_records_a_finished_cube_stays_and_an_unfinished_one_starts_over(run, finished):
+def test_without_records_a_finished_cube_stays_and_an_unfinished_one_starts_over(finish, finished):
     shutil.rmtree(finished / ".sweep")
     before = inodes_of(finished)
-    assert run().status == 0
+    finish()
     assert inodes_of(finished) == before
     # A file of the right size is no proof.
     (chunk := finished / "cube.zarr" / VICTIMS["runs"]).write_bytes(bytes(chunk.stat().st_size))
     delete(finished / "cube.zarr" / VICTIMS["analysis"])
-    assert run().status == 0
+    finish()
     assert differences(finished) == []
 
 
-def test_records_that_outlived_their_cube_prove_nothing(run, finished):
+def test_records_that_outlived_their_cube_prove_nothing(finish, finished):
     shutil.rmtree(finished / "cube.zarr")
-    assert run().status == 0
+    finish()
     assert differences(finished) == []
 
 
@@ -79,12 +79,12 @@ def test_an_unfinished_cube_is_neither_opened_nor_reported(command, run, out):
     assert not (out / "report.html").exists()
 
 
-def test_fresh_replaces_the_results_and_keeps_the_users_files(run, file, finished):
+def test_fresh_replaces_the_results_and_keeps_the_users_files(finish, file, finished):
     text = file.read_text()
     (finished / "notes.txt").write_text("mine")
     file.write_text(text.replace("seed = 3", "seed = 4").replace("[sobol]\nsamples = 128", ""))
-    assert run("--fresh").status == 0
+    finish(fresh=True)
     assert not (finished / "cube.zarr/sobol").exists()
     file.write_text(text)
-    assert run("--fresh").status == 0
+    finish(fresh=True)
     assert differences(finished) == ["notes.txt"]

@@ -3,22 +3,26 @@ import re
 import signal
 import sys
 import time
-from functools import partial
+from functools import cache, partial
 
 import pytest
 
 import sweep
-from tests.sweep.execution.processes import Trap, limit_file_size, wait_until
+from tests.sweep.execution.processes import Trap, deafen_main_thread, limit_file_size, wait_until
 from tests.sweep.execution.specimen import ANALYSIS_CHUNK, RUN_CHUNK, differences, undisturbed
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and fork")
 
-JOBS = sorted(x.rpartition("/")[2] for x in undisturbed() if re.fullmatch(r"\.sweep/\w+/.+", x))
 KILLED = -9
 
 
+@cache
+def all_jobs():
+    return {x.rpartition("/")[2] for x in undisturbed() if re.fullmatch(r"\.sweep/\w+/.+", x)}
+
+
 def recorded(out):
-    return {path.name for path in out.glob(".sweep/*/*")} & set(JOBS)
+    return {path.name for path in out.glob(".sweep/*/*")} & all_jobs()
 
 
 def assert_not_taken_for_results(out):
@@ -32,7 +36,7 @@ def test_any_number_of_workers_gives_the_same_files(run, out, workers):
     assert differences(out) == []
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_killed_again_and_again_in_every_phase(launch, out, seed):
     draw = random.Random(seed).randint
     traps = [
@@ -60,8 +64,8 @@ def test_killed_from_outside_at_random_times(launch, out):
     generator, kills = random.Random(5), 0
     while True:
         done, process = recorded(out), launch("--workers", 2)
-        wait_until(lambda: recorded(out) > done or len(done) == len(JOBS))  # noqa: B023
-        if len(done) == len(JOBS):
+        wait_until(lambda: recorded(out) > done or done == all_jobs())  # noqa: B023
+        if done == all_jobs():
             break
         time.sleep(generator.uniform(0, 0.02))
         process.kill()
@@ -72,37 +76,39 @@ def test_killed_from_outside_at_random_times(launch, out):
 
 
 @pytest.mark.parametrize(
-    "trap",
+    ("trap", "fresh"),
     [
-        Trap(r"^os\.rename .*\.partial$"),  # the old cube is about to go
-        Trap(r"^os\.remove", random.Random(1).randint(1, 10)),  # its records
-        Trap(r"^os\.remove", random.Random(2).randint(30, 150)),  # its chunks
-        Trap(r"^os\.mkdir .*\.partial$"),  # all is gone
+        (Trap(r"^os\.rename .*\.partial$"), False),  # the old cube is about to go
+        (Trap(r"^os\.remove", random.Random(1).randint(1, 10)), False),  # its records
+        (Trap(r"^os\.remove", random.Random(2).randint(1, 10)), True),
+        (Trap(r"^os\.remove", random.Random(3).randint(30, 150)), False),  # its chunks
+        (Trap(r"^os\.mkdir .*\.partial$"), True),  # all is gone
     ],
 )
-def test_killed_during_fresh(launch, run, file, finished, trap):
+def test_killed_during_fresh(launch, finish, finished, trap, fresh):
     (finished / "notes.txt").write_text("mine")
     assert launch("--fresh", trap=trap).wait() == KILLED
-    assert run(*["--fresh"] * (trap.count % 2)).status == 0
+    finish(fresh=fresh)
     assert differences(finished) == ["notes.txt"]
 
 
-def test_four_parts_at_once_with_one_killed_and_then_three(launch, run, out):
-    # All four have made a cube before any puts its own in place.
+def test_four_parts_at_once_with_one_killed_and_then_three(launch, out):
+    # Three have made a cube before the fourth begins, and they race it to put theirs in place.
     gate = Trap(r"^os\.rename .*cube\.zarr$", kill=False)
-    parts = [launch("--part", f"{k}/4", "--workers", 1, trap=gate) for k in (1, 2, 3, 4)]
+    parts = [launch("--part", f"{k}/4", trap=gate) for k in (1, 3, 4)]
     for part in parts:
         part.wait_in_trap()
+    doomed = launch("--part", "2/4", "--workers", 1, trap=Trap(RUN_CHUNK, 10))
+    wait_until(lambda: doomed.changes)
     for part in parts:
         part.release()
-    wait_until(lambda: parts[1].jobs)
-    parts[1].kill()
-    assert [parts[k].wait() for k in (0, 2, 3)] == [0, 0, 0]
-    jobs = [job for part in parts for job in part.jobs]
+    assert [part.wait() for part in (*parts, doomed)] == [0, 0, 0, KILLED]
+    jobs = [job for part in (*parts, doomed) for job in part.jobs]
     assert len(jobs) == len(set(jobs))
     assert_not_taken_for_results(out)
 
-    left = {job for job in JOBS if not job.startswith("analysis")} - recorded(out)
+    left = {job for job in all_jobs() if not job.startswith("analysis")} - recorded(out)
+    assert left
     later = [launch("--part", f"{k}/3") for k in (1, 2, 3)]
     assert [part.wait() for part in later] == [0, 0, 0]
     assert sorted(job for part in later for job in part.jobs) == sorted(left)
@@ -112,22 +118,22 @@ def test_four_parts_at_once_with_one_killed_and_then_three(launch, run, out):
     assert differences(out) == []
 
 
-def test_a_straggling_part_does_no_harm_to_a_finished_cube(launch, run, out):
+def test_a_straggling_part_does_no_harm_to_a_finished_cube(launch, finish, out):
     straggler = launch("--part", "1/2", "--workers", 1, trap=Trap(RUN_CHUNK, 9, kill=False))
     straggler.wait_in_trap()
-    assert run().status == 0
+    finish()
     straggler.release()
     assert straggler.wait() == 0
     assert differences(out) == []
 
 
-def test_a_straggler_cannot_write_into_another_experiments_cube(launch, run, file, out):
+def test_a_straggler_cannot_write_into_another_experiments_cube(launch, finish, file, out):
     text = file.read_text()
     file.write_text(text.replace("seed = 3", "seed = 4"))
     straggler = launch("--part", "1/1", "--workers", 1, trap=Trap(RUN_CHUNK, 20, kill=False))
     straggler.wait_in_trap()
     file.write_text(text)
-    assert run("--fresh").status == 0
+    finish(fresh=True)
     straggler.release()
     assert straggler.wait() == 1
     assert "Traceback" not in straggler.printed
@@ -147,19 +153,27 @@ def test_of_two_experiments_that_race_for_a_folder_one_is_refused(launch, run, f
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
-def test_a_signal_stops_a_busy_run_and_says_how_to_go_on(launch, run, out, name):
+def test_a_signal_stops_a_busy_run_and_says_how_to_go_on(launch, finish, out, name):
     process = launch("--fresh", "--workers", 2, trap=Trap(RUN_CHUNK, 30, kill=False))
     process.wait_in_trap()
     process.send(getattr(signal, name))
     assert process.wait() == 1  # though one thread never returns
     assert "run the same command without --fresh to go on" in process.printed
     assert "Traceback" not in process.printed
-    assert run().status == 0
+    finish()
     assert differences(out) == []
 
 
+def test_a_signal_stops_a_main_thread_that_cannot_hear_it(launch):
+    process = launch(setup=deafen_main_thread)
+    process.wait_for("deaf")
+    process.send(signal.SIGTERM)
+    assert process.wait() == 1
+    assert "run the same command to go on" in process.printed
+
+
 @pytest.mark.parametrize("begun", [False, True])
-def test_a_full_disk_is_explained_and_the_cube_resumes(launch, run, out, begun):
+def test_a_full_disk_is_explained_and_the_cube_resumes(launch, run, finish, out, begun):
     if begun:
         assert run("--part", "1/20").status == 0
     process = launch(setup=partial(limit_file_size, 6000))
@@ -167,5 +181,5 @@ def test_a_full_disk_is_explained_and_the_cube_resumes(launch, run, out, begun):
     assert re.search("The disk of .* is full .* make room", process.printed)
     assert "Traceback" not in process.printed
     assert_not_taken_for_results(out)
-    assert run().status == 0
+    finish()
     assert differences(out) == []

@@ -74,7 +74,7 @@ def test_analyses_too_large_for_memory_are_refused_before_the_runs(
     assert run("--part", "1/9999").status == 0
 
 
-def test_analyses_take_turns_when_memory_holds_only_one(run, file, out, monkeypatch):
+def test_analyses_take_turns_when_memory_holds_only_one(finish, file, out, monkeypatch):
     need, compute = MemoryNeed.of(Plan(load_experiment(file))), Analysis.compute
     monkeypatch.setenv("SLURM_MEM_PER_NODE", str(-(-need.total() // 2**20)))
     assert need.per_job > 2**20
@@ -88,7 +88,7 @@ def test_analyses_take_turns_when_memory_holds_only_one(run, file, out, monkeypa
             alone.release()
 
     monkeypatch.setattr(Analysis, "compute", compute_alone)
-    assert run("--workers", 4).status == 0
+    finish(workers=4)
     assert differences(out) == []
 
 

@@ -72,7 +72,7 @@ def uninstalled(tmp_path, monkeypatch):
 
 
 def test_an_array_with_a_killed_part_and_its_last_job_give_the_same_cube(
-    start, run, file, out, uninstalled
+    start, finish, file, out, uninstalled
 ):
     prologue = [
         '[ "$SLURM_ARRAY_TASK_ID" = 2 ] && kill -KILL $$',
@@ -86,7 +86,7 @@ def test_an_array_with_a_killed_part_and_its_last_job_give_the_same_cube(
     assert "Part 1/2 is done" in (out / "batch/part-1.log").read_text()
     assert "6 of 16 chunks are done already" in (out / "batch/finish.log").read_text()
     assert differences(out, "cube.zarr") == []
-    assert run("--fresh", "--workers", 1).status == 0
+    finish(workers=1, fresh=True)
     assert differences(out) == [".sweep/published"]
 
 
@@ -120,7 +120,13 @@ def test_queue_workers_give_the_same_cube_and_a_lost_one_is_replaced(
 def test_a_signal_cancels_running_and_waiting_jobs(launch, file, out, name, working):
     file.write_text(file.read_text().replace("samples = 128", "samples = 1048576"))
     prologue = [] if working else ["sleep 600"]
-    with_cluster(file, jobs=3, memory="5GB", job_script_prologue=prologue)
+    with_cluster(
+        file,
+        jobs=3,
+        memory="5GB",
+        job_extra_directives=["--exclusive"],
+        job_script_prologue=prologue,
+    )
     client = launch()
     wait_until(lambda: sorted(queued().values()) == ["PENDING", "PENDING", "RUNNING"])
     if working:
