@@ -265,6 +265,15 @@ def test_no_text_overlaps_or_leaves_a_crowded_figure(crowded, draw):
     assert [(a, b) for (a, one), (b, other) in pairs if one.overlaps(other)] == []
 
 
+@pytest.mark.parametrize(
+    ("top", "shown"), [(2e-6, "2.0×10⁻⁶"), (0.002, "0.0020"), (2e5, "200,000"), (2e9, "2.0×10⁹")]
+)
+def test_a_tick_carries_its_own_factor(sampled, top, shown):
+    (panel,) = plots.time_course(sampled, "prevalence").axes
+    panel.set(ylim=(0, top), yticks=np.linspace(0, top, 5))
+    assert panel.get_yticklabels()[-1].get_text() == shown
+
+
 def test_dollars_and_underscores_stay_in_a_legend(crowded):
     shown = legend(plots.time_course(crowded, "z"))
     assert len(shown) == 8

@@ -174,7 +174,6 @@ def _styled(panel: Axes) -> Axes:
     for axis in (panel.xaxis, panel.yaxis):
         axis.set_major_formatter(Numerals())
         axis.label.set_fontsize(LARGE)
-        axis.get_offset_text().set_fontsize(SMALL)
     panel.xaxis.set_major_locator(_Uncrowded(steps=[1, 2, 5, 10]))
     return panel
 

@@ -19,18 +19,23 @@ _RAISED = str.maketrans("0123456789-−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻")
 
 
 class Numerals(ScalarFormatter):
-    """Ticks such as 10,000, or with a factor ×10⁻⁶: by Mathtext, that would double the cost."""
+    """Ticks such as 10,000 and 2×10⁻⁶, without Mathtext, which would double a figure's cost.
+
+    A factor at the end of the axis would run into its label.
+    """
 
     def __init__(self) -> None:
         super().__init__(useOffset=False, useMathText=False, usetex=False)
         self.set_powerlimits((-4, 7))
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return re.sub(r"^(\D?)(\d{5,})", lambda m: f"{m[1]}{int(m[2]):,}", super().__call__(x, pos))
+        text = super().__call__(x, pos)
+        if power := super().get_offset().removeprefix("1e"):
+            return f"{text}×10{power.translate(_RAISED)}" if text.strip("−-0.") else "0"
+        return re.sub(r"(?<![.\d])\d{5,}", lambda digits: f"{int(digits[0]):,}", text)
 
     def get_offset(self) -> str:
-        power = super().get_offset().removeprefix("1e")
-        return power and f"×10{power.translate(_RAISED)}"
+        return ""
 
 
 def plain(text: str, width: int = 60, lines: int = 2) -> str:
