@@ -27,6 +27,7 @@ class Reads(IntFlag):
 
 
 REDUCTIONS = ("final", "at", "peak", "peak_time", "integral")
+COMPARISONS = ("lt", "le", "eq")
 THRESHOLDS = ("R0", "growth_rate")
 EQUILIBRIA = ("equilibrium", "equilibrium_eigenvalue")
 _PER_RUN = frozenset((*REDUCTIONS, *THRESHOLDS, *EQUILIBRIA, "solve"))

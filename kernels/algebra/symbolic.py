@@ -84,6 +84,8 @@ class _Printer(StrPrinter):  # type: ignore[misc]
         name, args = call.func.__name__, [self._print(arg) for arg in call.args]
         if name in _COMPARISONS:
             return f"({args[0]} {_COMPARISONS[name]} {args[1]})"
+        if name == "ifelse" and call.args[0].func.__name__ in _COMPARISONS:
+            args[0] = args[0][1:-1]
         return f"{name}({', '.join(args)})"
 
     def _print_Mul(self, product: Expression) -> str:

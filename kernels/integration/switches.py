@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from kernels.algebra.derivatives import along
 from kernels.algebra.graph import (
+    COMPARISONS,
     INFINITY,
     ONE,
     TIME,
@@ -30,7 +31,7 @@ from kernels.algebra.graph import (
 from kernels.integration.rows import LEAF, Row
 from kernels.language.model import Event
 
-JUMPS = ("lt", "le", "eq", "floor", "lookup")
+JUMPS = (*COMPARISONS, "floor", "lookup")
 BENDS = ("abs", "min", "max")
 _RESOLUTION = LEAF[Row.RESOLUTION]
 

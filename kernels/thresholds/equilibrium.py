@@ -7,6 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from kernels.algebra.graph import (
+    COMPARISONS,
     ONE,
     TIME,
     ZERO,
@@ -116,6 +117,6 @@ def _is_wave(node: Node) -> bool:
     """A sine of time, or time set against its whole part, as in `t - 365*floor(t/365)`."""
     if node.reads != Reads.TIME:
         return False
-    if node.op in ("add", "sub", "lt", "le", "eq"):
+    if node.op in ("add", "sub", *COMPARISONS):
         return all(x.varies for x in node.args) and any(x.varies for x in leaves([node], "floor"))
     return node.op in TRIGONOMETRY

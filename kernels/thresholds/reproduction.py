@@ -9,6 +9,7 @@ import numpy as np
 
 from kernels.algebra.derivatives import Gradient, along, at_zero, gradients
 from kernels.algebra.graph import (
+    COMPARISONS,
     ONE,
     TIME,
     ZERO,
@@ -81,7 +82,7 @@ class Reproduction:
     def _as_infection_starts(self, node: Node, args: list[Node]) -> Node:
         """Break a tie as the first infected would: `ifelse(I > 0, beta*I, 0)` has slope beta."""
         node = rebuilt(node, args)
-        if node.op not in ("lt", "le", "eq"):
+        if node.op not in COMPARISONS:
             return node
         margin = args[1] - args[0]
         (slope,) = along([margin], dict.fromkeys(self.infected, ONE))

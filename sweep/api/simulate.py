@@ -178,7 +178,7 @@ class _Simulation:
         per_run = sum(math.prod(array.shape[:-1]) for array in arrays.values())
         length = max(32, min(_CHUNK_RUNS, _CHUNK_VALUES // max(per_run, 1)))
         attrs = {quantity.name: variables.attributes(quantity) for quantity in self.quantities}
-        for name in variables.diagnostics_of(model, self.quantities):
+        for name in variables.diagnostics_of(model, variables.nodes_of(self.quantities)):
             arrays[name] = np.empty(count, variables.DIAGNOSTICS[name].dtype)
             attrs[name] = variables.DIAGNOSTICS[name].attrs
 

@@ -1,9 +1,11 @@
 """`sweep check`: what would run, and its cost."""
 
+import math
 from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
+from kernels.arrays import Floats
 from kernels.thresholds.reproduction import R0Status
 from sweep.cli.terminal import TerminalMonitor, duration_text, show, show_table
 from sweep.execution.disk import size_text
@@ -13,12 +15,13 @@ from sweep.execution.threads import default_workers
 from sweep.experiment.description import describe_experiment
 from sweep.experiment.experiment import Experiment
 from sweep.experiment.loading import load_experiment
-from sweep.findings.wording import listing, number
-from sweep.jobs import trial
+from sweep.findings.wording import label_text, listing, number
+from sweep.jobs import timing, trial
 from sweep.jobs.outcomes import phrase
 from sweep.jobs.plan import Plan
 
 _MOST_ROWS, _LARGEST_MATRIX = 60, 12
+_WIDEST_ROW = 160  # letters; wider formulas give way to their numbers
 
 
 def command(options: Namespace) -> None:
@@ -27,6 +30,7 @@ def command(options: Namespace) -> None:
     if experiment.file.cluster:
         jobqueue_class(experiment.file.cluster, experiment.recipe.place / "cluster")
     _show_experiment(experiment)
+    _show_parameters(plan)
     basis = trial.threshold_basis(plan)
     if basis:
         _show_threshold(experiment, basis)
@@ -46,20 +50,32 @@ def command(options: Namespace) -> None:
 def _show_experiment(experiment: Experiment) -> None:
     model, settings = experiment.model, experiment.settings
     show(experiment.title, "bold")
-    show(
-        f"Model: {model.name}; {len(model.system.rates)} states, {len(model.parameters)} parameters"
-    )
+    sizes = _counted(len(model.system.rates), "state"), _counted(len(model.parameters), "parameter")
+    show(f"Model: {model.name or 'inline'}; {', '.join(sizes)}")
     if settings.times:
         step = f"step {settings.step:g}, " if settings.step else ""
-        span = f"{settings.start:g} to {settings.end:g} {model.time_unit}".strip()
+        unit = f" ({model.time_unit})" if model.time_unit else ""
+        span = f"{settings.start:g} to {settings.end:g}{unit}"
         accuracy = f"{step}tolerance {settings.tolerance:g}"
         show(f"Time: {span}; {len(settings.times):,} recorded; {accuracy}")
     show(f"Recorded: {', '.join(quantity.name for quantity in experiment.recorded)}")
     for name, labels in experiment.points.items():
-        shown = listing([x if isinstance(x, str) else f"{x:g}" for x in labels])
+        shown = listing(list(map(label_text, labels)))
         show(f"Scenarios: {shown}" if name == "scenario" else f"Grid of {name}: {shown}")
-    parameters = describe_experiment(experiment)["parameters"]
-    rows = [[x, *_described(entry)] for x, entry in parameters.items() if entry["role"] != "grid"]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _show_parameters(plan: Plan) -> None:
+    entries = describe_experiment(plan.experiment)["parameters"]
+    settled = trial.baseline_runs(plan).values[:, 0]
+    rows = [
+        [label, *_described(entry, value)]
+        for (label, entry), value in zip(entries.items(), settled, strict=True)
+        if entry["role"] != "grid"
+    ]
     rows.sort(key=lambda row: not row[3])  # the varied first
     if rows:
         show()
@@ -68,16 +84,16 @@ def _show_experiment(experiment: Experiment) -> None:
         show(f"  and {len(rows) - _MOST_ROWS:,} more")
 
 
-def _described(entry: dict[str, Any]) -> list[str]:
+def _described(entry: dict[str, Any], settled: float) -> list[str]:
     if entry["role"] == "varied":
         low, median, high = (f"{entry[x]:.6g}" for x in ("low", "median", "high"))
         return [f"{entry['value']:.6g}", entry["distribution"], median, f"{low} to {high}"]
     if entry["role"] == "fixed":
         return [f"{entry['value']:.6g}", "fixed", "", ""]
-    how = (
-        f"solved for {entry['where']}" if entry["role"] == "solved" else f"= {entry['expression']}"
-    )
-    return ["", how, "", ""]
+    if entry["role"] == "tied":
+        return [f"{settled:.6g}", f"= {entry['expression']}", "", ""]
+    root = "no root" if math.isnan(settled) else f"{settled:.6g}"
+    return [root, f"solved for {entry['where']}", "", ""]
 
 
 def _show_threshold(experiment: Experiment, basis: trial.ThresholdBasis) -> None:
@@ -86,22 +102,14 @@ def _show_threshold(experiment: Experiment, basis: trial.ThresholdBasis) -> None
     formulas = next_generation_formulas(experiment.model, experiment.settings.start)
     symbolic = (formulas.disease_free if formulas else None) or {}
     show()
-    first = ", first grid point" * bool(experiment.grid) + ", first scenario" * bool(
-        experiment.scenarios
-    )
+    first = ", first grid point" if experiment.grid else ""
+    first += ", first scenario" if experiment.scenarios else ""
     show(f"Disease-free state (numbers are at the baseline{first}):")
     for name, value in list(basis.disease_free.items())[:_MOST_ROWS]:
         show(f"  {name} = {_equal(symbolic.get(name), value)}")
     show(f"  {listing(basis.infected)} = 0")
-    for title, matrix, texts in (
-        ("F, new infections", basis.f, formulas and formulas.f),
-        ("V, transitions", basis.v, formulas and formulas.v),
-    ):
-        if len(matrix) > _LARGEST_MATRIX:
-            show(f"{title}: {len(matrix)} by {len(matrix)}, too large to show")
-        else:
-            show(f"{title}:")
-            _show_matrix(basis.infected, texts or [[number(x, 6) for x in row] for row in matrix])
+    _show_matrix("F, new infections", basis.infected, basis.f, formulas.f if formulas else None)
+    _show_matrix("V, transitions", basis.infected, basis.v, formulas.v if formulas else None)
     if basis.status == R0Status.VALID:
         show(f"R0 = {_equal(formulas.r0 if formulas else None, basis.r0)}")
     else:
@@ -114,16 +122,25 @@ def _equal(formula: str | None, value: float) -> str:
     return " = ".join(dict.fromkeys(filter(None, [formula, number(value, 7).replace(",", "")])))
 
 
-def _show_matrix(names: Sequence[str], cells: Sequence[Sequence[str]]) -> None:
+def _show_matrix(
+    title: str, names: Sequence[str], matrix: Floats, cells: Sequence[Sequence[str]] | None
+) -> None:
+    if len(matrix) > _LARGEST_MATRIX:
+        show(f"{title}: {len(matrix)} by {len(matrix)}, too large to show")
+        return
+    if not cells or max(len("  ".join(row)) for row in cells) > _WIDEST_ROW:
+        cells = [[number(x, 6) for x in row] for row in matrix]
+    show(f"{title}:")
     show_table(["", *names], ([name, *row] for name, row in zip(names, cells, strict=True)))
 
 
 def _show_cost(plan: Plan) -> None:
-    each = {ensemble.name: trial.seconds_per_run(ensemble) for ensemble in plan.ensembles}
-    seconds = sum(x.runs * each.get(x.name, each[plan.ensembles[0].name]) for x in plan.simulations)
     size = sum(x.total_bytes for stage in plan.stages.values() for x in stage.variables.values())
     show()
     show_table(["", "runs"], ([x.title, f"{x.runs:,}"] for x in plan.simulations), numeric=True)
     cores, runs = default_workers(), sum(stage.runs for stage in plan.simulations)
-    show(f"In all: {runs:,} runs, and {size_text(size)} on disk.")
-    show(f"Estimated time for the runs: {duration_text(seconds / cores)} on {cores} cores.")
+    show(f"In all: {_counted(runs, 'run')}, and {size_text(size)} on disk.")
+    times = [f"{duration_text(timing.seconds_for_runs(plan))} for the runs"]
+    if plan.analyses:
+        times.append(f"{duration_text(timing.seconds_for_analyses(plan))} for the analyses")
+    show(f"Estimated time on one core, of {cores} here: {listing(times)}.")

@@ -57,10 +57,12 @@ samples = 1024
 def command(options: Namespace) -> None:
     model, name = load_model(options.model), options.model.strip().casefold()
     outputs = [x.name for x in variables.declared_outputs(model) if x.name != "growth_rate"]
+    if not model.derives_r0:  # then its outputs may be mere totals, as they often are in SBML
+        outputs += model.names("state")
     text = _TOP.format(
         title=_string(f"Which parameters matter in: {model.name}"),
         model=_string(name if name in built_in_models() else Path(options.model).as_posix()),
-        record=f"[{', '.join(map(_string, outputs or model.names('state')))}]",
+        record=f"[{', '.join(map(_string, outputs))}]",
     )
     if model.system.rates or any(map(variables.has_time, variables.declared_outputs(model))):
         end = _ENDS.get(model.time_unit.casefold(), 50)

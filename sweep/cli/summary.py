@@ -28,6 +28,10 @@ def show_summary(results: xr.DataTree, monitor: Monitor) -> None:
         show(f"Also recorded: {listing(others)}.")
     if grid := statements.grid_statement(results):
         show(grid)
+    experiment = results.attrs["experiment"]
+    varies = any(x["role"] == "varied" for x in experiment["parameters"].values())
+    if varies and not experiment["methods"]:
+        show("Only the baseline was run. To sample the ranges, add [lhs] or [sobol].")
     for note in statements.notes(results, shown):
         show(f"Note: {note}")
 

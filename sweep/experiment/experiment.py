@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from kernels.errors import Place
@@ -46,7 +47,7 @@ class Experiment:
 
     @property
     def title(self) -> str:
-        return self.file.title or self.model.name
+        return self.file.title or self.model.name or Path(self.recipe.place.file).stem
 
     @cached_property
     def points(self) -> dict[str, list[Any]]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -17,7 +16,7 @@ from kernels.language.strata import parse_key
 from kernels.reading.folder import Folder
 from kernels.reading.numbers import to_number
 from kernels.reading.schema import Number, Section, Whole, listed, validate
-from sweep.experiment.times import decimal_steps
+from sweep.experiment.times import as_written, decimal_steps
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class Axis:
 class Range(Section):
     first: Number = Field(alias="from")
     to: Number
-    count: Annotated[Whole, Field(ge=2, le=limits.GRID_POINTS)]
+    count: Annotated[Whole, Field(ge=2, le=limits.AXIS_POINTS)]
     scale: Annotated[Literal["linear", "log"], BeforeValidator(lambda x: str(x).casefold())] = (
         "linear"
     )
@@ -47,10 +46,8 @@ class Range(Section):
         if self.scale == "log":
             inner = [float(f"{x:.12g}") for x in np.geomspace(self.first, self.to, self.count)]
         else:
-            span = Decimal(repr(self.to)) - Decimal(repr(self.first))
+            span = as_written(self.to) - as_written(self.first)
             inner = decimal_steps(self.first, span / (self.count - 1), self.count)
-            # A step such as 1/3 leaves a crumb where the exact value is 0.
-            inner = [x if abs(x) > 1e-20 * abs(float(span)) else 0.0 for x in inner]
         return [self.first, *inner[1:-1], self.to]
 
 
@@ -77,15 +74,24 @@ def read_grid(table: Mapping[str, Any], place: Place, scope: Scope) -> list[Axis
         with scope.problems.at(place / key):
             if scope.problems.concern(place / key):
                 continue
-            labels, parsed = scope.select(key, "parameter"), parse_key(key)
+            labels = scope.select(key, "parameter")
             if twice := [x for axis in axes for x in labels if x in axis.labels]:
                 raise Mistake(f"`{twice[0]}` is in the grid twice.")
             values = given.values() if isinstance(given, Range) else given
             if len(set(values)) < len(values):
                 raise Mistake("a value is given twice.")
-            name = labels[0] if len(labels) == 1 else parsed.name
-            axes.append(Axis(name, tuple(labels), tuple(values)))
+            axes.append(Axis(_dimension_name(key, labels, scope), tuple(labels), tuple(values)))
     return axes
+
+
+def _dimension_name(key: str, labels: list[str], scope: Scope) -> str:
+    """`x` for a whole array, `x[child]` for an element, and `x[child, age]` for a row."""
+    parsed = parse_key(key)
+    if len(labels) == 1:
+        return labels[0]
+    if len(labels) == len(scope.labels(parsed.name)):
+        return parsed.name
+    return f"{parsed.name}[{', '.join(parsed.subscripts or ())}]"
 
 
 def _range(written: Any, place: Place, scope: Scope) -> Range | list[float]:
@@ -94,5 +100,7 @@ def _range(written: Any, place: Place, scope: Scope) -> Range | list[float]:
             return validate(Range, written, place, scope.problems) or [0.0]
         if not isinstance(values := listed(written), list) or not values:
             raise Mistake("expected a list of values, or { from = ..., to = ..., count = ... }.")
+        if len(values) > limits.AXIS_POINTS:
+            raise Mistake(f"it has more than the limit of {limits.AXIS_POINTS:,} values.")
         return [to_number(value) for value in values]
     return [0.0]

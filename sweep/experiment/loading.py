@@ -1,7 +1,6 @@
 """From a file or a dict to an `Experiment`, with all of its mistakes in one message."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -47,9 +46,8 @@ def load_experiment(source: Source) -> Experiment:
 
 def rebuild_experiment(recipe: Recipe) -> Experiment:
     problems = Problems()
-    return _Loader(
-        recipe, _validated(recipe.document, recipe.place, problems), problems
-    ).experiment()
+    file = _validated(recipe.document, recipe.place, problems)
+    return _Loader(recipe, file, problems).experiment()
 
 
 def _plain(value: Any) -> Any:
@@ -96,13 +94,10 @@ class _Loader:
         scenarios = read_scenarios(file.scenarios, place / "scenarios", folder, scope)
         baseline = Baseline(model, own, problems)
         gridded = {label for axis in grid for label in axis.labels}
-        if overridden := [label for label in baseline.distributions if label in gridded]:
-            self.warnings.append(
-                f"The grid sets {quoted(overridden)}: its distribution is not used."
-            )
         distributions = {x: d for x, d in baseline.distributions.items() if x not in gridded}
         free = [label for label in model.parameters if label not in gridded]
         studies = self._studies(scope, settings, distributions=distributions, free=free)
+        self._warn_of_replaced(model, gridded, baseline.distributions, studies)
         for layer in (declared, own):
             refuse_strangers(layer, names_in(base), scope)
         problems.raise_any()
@@ -160,21 +155,46 @@ class _Loader:
             with self.problems.at(context.place):
                 studies[name] = METHODS[name](options, context)
                 self.warnings += studies[name].warnings
-        dependent = next(
-            (f"`{x.dependence}` in [{n}]" for n, x in studies.items() if x.dependence), ""
-        )
         for name, study in studies.items():
             with self.problems.at(self.place / name):
-                if dependent and study.needs_independent_inputs:
-                    raise Mistake(
-                        f"its indices mean nothing unless the inputs are independent, and with "
-                        f"{dependent} they are not. Give [{name}] an experiment of its own."
-                    )
-                if not study.labels and not self.problems:
-                    raise Mistake(
-                        "no parameter varies. Give one a range: x = { uniform = [0, 1] }."
-                    )
+                self._check_study(name, study, studies)
         return studies
+
+    def _check_study(self, name: str, study: Study, studies: Mapping[str, Study]) -> None:
+        for other, its in studies.items():
+            if its.dependence and study.needs_independent_inputs:
+                raise Mistake(
+                    "its indices mean nothing unless the inputs are independent, and with "
+                    f"`{its.dependence}` in [{other}] they are not. Give [{name}] an experiment "
+                    "of its own."
+                )
+            if its.condition and not study.condition:
+                self.warnings.append(
+                    f"`keep` applies to [{other}] alone: [{name}] analyses all of its samples."
+                )
+        if not study.labels and not self.problems:
+            outside = " outside [grid]" if self.file.grid else ""
+            raise Mistake(
+                f"no parameter varies{outside}. Give one a range: x = {{ uniform = [0, 1] }}."
+            )
+        if study.held_values > limits.HELD_VALUES:
+            raise Mistake(
+                f"it would hold {study.held_values:,} values at once, more than the limit of "
+                f"{limits.HELD_VALUES:,}. Take fewer samples, or vary fewer parameters."
+            )
+
+    def _warn_of_replaced(
+        self, model: Model, gridded: set[str], drawn: Collection[str], studies: Mapping[str, Study]
+    ) -> None:
+        solved = [label for label, x in model.parameters.items() if x.value.op == "solve"]
+        from_file = {label for study in studies.values() for label in study.given}
+        for source, given, labels, lost in (
+            ("The grid", gridded, drawn, "distribution"),
+            ("The grid", gridded, solved, "`where`"),
+            ("The file of samples", from_file, solved, "`where`"),
+        ):
+            if replaced := [label for label in labels if label in given]:
+                self.warnings.append(f"{source} sets {quoted(replaced)}: its {lost} is not used.")
 
     def _baseline_values(
         self, baseline: Baseline, drawn: list[str], studies: Mapping[str, Study]
@@ -190,7 +210,6 @@ class _Loader:
 
     def _check_size(self, experiment: Experiment) -> None:
         for name, study in experiment.studies.items():
-            rows = math.prod(map(len, study.rows.values()))
-            if (runs := experiment.point_count * rows * study.samples) > limits.RUNS:
+            if (runs := experiment.point_count * study.row_count * study.samples) > limits.RUNS:
                 cause = f"{runs:,} runs are more than the limit of {limits.RUNS:,}."
                 self.problems.add(self.place / name, cause)

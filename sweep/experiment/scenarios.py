@@ -16,6 +16,8 @@ def read_scenarios(
 ) -> dict[str, Scenario]:
     scenarios: dict[str, Scenario] = {}
     for name, changes in table.items():
+        if not name.strip():
+            scope.problems.add(place, "a scenario needs a name.")
         entries = scope.entries_for(changes, place / name, folder, "parameter")
         scenarios[name] = {label: scope.value(entry, CONSTANT) for label, entry in entries.items()}
     return scenarios

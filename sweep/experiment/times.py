@@ -1,7 +1,7 @@
 """The `[time]` table."""
 
 import math
-from decimal import Decimal
+from fractions import Fraction
 from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -14,9 +14,17 @@ from kernels.reading.schema import Number, Section, listed
 _DEFAULT_INTERVALS = 50
 
 
-def decimal_steps(first: float, step: Decimal, count: int) -> list[float]:
+def as_written(value: float) -> Fraction:
+    """1/10 for 0.1, and not the nearest binary number."""
+    return Fraction(repr(value))
+
+
+def decimal_steps(first: float, step: Fraction, count: int) -> list[float]:
     """Equally spaced numbers as a person would write them: 0.3, not 0.30000000000000004."""
-    return [float(Decimal(repr(first)) + i * step) for i in range(count)]
+    start = as_written(first)
+    denominator = math.lcm(start.denominator, step.denominator)
+    offset, stride = int(start * denominator), int(step * denominator)
+    return [(offset + i * stride) / denominator for i in range(count)]
 
 
 class Time(Section):
@@ -53,9 +61,9 @@ class Time(Section):
         return Settings(self.start, self.last, tuple(sorted(set(times))), self.tolerance, self.step)
 
     def _regular(self) -> list[float]:
-        span = Decimal(repr(self.last)) - Decimal(repr(self.start))
-        every = Decimal(repr(self.every)) if self.every else span / _DEFAULT_INTERVALS
+        span = as_written(self.last) - as_written(self.start)
+        every = as_written(self.every) if self.every else span / _DEFAULT_INTERVALS
         # `every = "1/12"` is a hair short, and must still meet the whole years and the end.
-        count = math.ceil(span / every * (1 - Decimal("1e-12")))
+        count = math.ceil(span / every * (1 - Fraction(1, 10**12)))
         inner = decimal_steps(self.start, every, count)[1:]
         return [self.start, *(float(f"{time:.14g}") for time in inner), self.last]

@@ -50,7 +50,10 @@ DIAGNOSTICS = {
 def find_quantity(model: Model, name: str) -> Quantity:
     found = model.quantities.get(normal_name(name))
     if found is None:
-        hint = suggestion(name, [*model.names("output"), *model.names("state")])
+        outputs = (output.name for output in declared_outputs(model))
+        hint = suggestion(name, [*outputs, *model.names("state")])
+        if (whole := name.partition("[")[0].strip()) in model.quantities:
+            hint = f' Record all of `{whole}`, or name this part under [outputs]: x = "{name}".'
         if name in THRESHOLDS:
             hint = " It is derived once the model has `infected` and [new_infections]."
         raise Mistake(f"`{name}` is not a state or an output.{hint}")
@@ -97,9 +100,9 @@ def _operations(nodes: Sequence[Node]) -> set[str]:
     return {node.op for node in walk(nodes, lambda node: node.op == "solve")}
 
 
-def diagnostics_of(model: Model, quantities: Sequence[Quantity]) -> list[str]:
-    """The names of the diagnostics that go with these quantities."""
-    operations = _operations([*nodes_of(quantities), *model.initial.values()])
+def diagnostics_of(model: Model, nodes: Sequence[Node]) -> list[str]:
+    """The names of the diagnostics that go with these values."""
+    operations = _operations([*nodes, *model.initial.values()])
     names = ["status", *(["step", "error_estimate"] if model.system.rates else [])]
     names += ["R0_status"] if operations & set(THRESHOLDS) else []
     return names + (["equilibrium_status"] if operations & set(EQUILIBRIA) else [])

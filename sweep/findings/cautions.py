@@ -1,6 +1,7 @@
 """One plain sentence for each guard of the analyses, wherever it bites."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import xarray as xr
 
@@ -21,24 +22,50 @@ _ANALYSES = {
 }
 
 
+@dataclass(frozen=True)
+class _Caution:
+    """A sentence with a gap for the outputs, so that it is said once for all that it fits."""
+
+    before: str
+    after: str = ""
+    after_several: str = ""  # where the verb differs
+
+    def of(self, names: list[str]) -> str:
+        after = self.after_several if len(names) > 1 and self.after_several else self.after
+        return f"{self.before}{listing([f'`{name}`' for name in names])}{after}"
+
+
 def analysis_cautions(results: xr.DataTree) -> list[str]:
     """For every recorded output. Those about the runs stand in the attribute `warnings`."""
-    sentences: list[str] = []
-    experiment, names = results.attrs["experiment"], outputs_by_interest(results)
+    names = outputs_by_interest(results)
+    outputs: dict[_Caution | str, list[str]] = {}
     for name in names:
-        found = {kind: x for kind in _ANALYSES if (x := group(results, kind, name)) is not None}
-        sentences += _failures(name, found)
-        if found:
-            sentences += _constancy(name, next(iter(found.values())))
-        if "prcc" in found:
-            sentences += _rank_cautions(name, found["prcc"])
-        if "summary" in found and experiment["states"]:
-            sentences += _within_tolerance(name, found["summary"], experiment["time"]["tolerance"])
-    return list(dict.fromkeys([*sentences, *_variance_cautions(results, names)]))
+        for caution in _cautions(results, name):
+            outputs.setdefault(caution, []).append(name)
+    return [*(_said(x, its) for x, its in outputs.items()), *_convergence(results, names)]
 
 
 def prcc_cautions(name: str, prcc: xr.Dataset) -> list[str]:
-    return [*_failures(name, {"prcc": prcc}), *_constancy(name, prcc), *_rank_cautions(name, prcc)]
+    cautions = [*_failures({"prcc": prcc}), *_constancy(prcc), *_rank_cautions(prcc)]
+    return [_said(caution, [name]) for caution in cautions]
+
+
+def _said(caution: _Caution | str, names: list[str]) -> str:
+    return caution if isinstance(caution, str) else caution.of(names)
+
+
+def _cautions(results: xr.DataTree, name: str) -> Iterator[_Caution | str]:
+    experiment = results.attrs["experiment"]
+    found = {kind: x for kind in _ANALYSES if (x := group(results, kind, name)) is not None}
+    yield from _failures(found)
+    if found:
+        yield from _constancy(next(iter(found.values())))
+    if "prcc" in found:
+        yield from _rank_cautions(found["prcc"])
+    if "summary" in found and experiment["states"]:
+        yield from _within_tolerance(found["summary"], experiment["time"]["tolerance"])
+    if "sobol" in found:
+        yield from _heavy_tails(name, found["sobol"])
 
 
 def _at_the_end(flags: xr.DataArray) -> xr.DataArray:
@@ -54,8 +81,8 @@ def _where(flags: xr.DataArray, relevant: xr.DataArray | bool = True) -> str:
     if "scenario" in flags.dims:
         others = [x for x in flags.dims if x != "scenario"]
         if (everywhere.all(others) | ~flags.any(others)).all():
-            names = flags["scenario"].values[flags.any(others).values]
-            return f" in scenario {listing([f'`{x}`' for x in names])}"
+            names = [f"`{x}`" for x in flags["scenario"].values[flags.any(others).values]]
+            return f" in scenario{'s' if len(names) > 1 else ''} {listing(names)}"
     return " at some times" if flags.dims == ("time",) else " in part of the results"
 
 
@@ -64,73 +91,87 @@ def _parameters(flags: xr.DataArray) -> str:
     return listing([f"`{x}`" for x in flags["parameter"].values[flagged.values]])
 
 
-def _failures(name: str, found: dict[str, xr.Dataset]) -> Iterator[str]:
+def _failures(found: dict[str, xr.Dataset]) -> Iterator[_Caution]:
     shares = {kind: x["failed"] / (x["failed"] + x["used"]).clip(1) for kind, x in found.items()}
     worst = {_ANALYSES[kind]: float(share.max()) for kind, share in shares.items() if share.any()}
     if not worst:
         return
     left_out = listing([f"{percent(share)} for {kind}" for kind, share in worst.items()])
-    up_to = "up to " if any(share.size > 1 for share in shares.values()) else ""
-    verdict = f": past {MOST_FAILED:.0%}, the result is unreliable" * (
-        max(worst.values()) > MOST_FAILED
-    )
-    yield f"Samples that gave no `{name}` are left out ({up_to}{left_out}){verdict}."
+    even = all(share.min() == share.max() for share in shares.values())
+    after = f" are left out ({'' if even else 'up to '}{left_out})"
+    if max(worst.values()) > MOST_FAILED:
+        after += f": past {MOST_FAILED:.0%}, the result is unreliable"
+    yield _Caution("Samples that gave no ", f"{after}.")
 
 
-def _constancy(name: str, dataset: xr.Dataset) -> Iterator[str]:
+def _constancy(dataset: xr.Dataset) -> Iterator[_Caution]:
     if (constant := _at_the_end(dataset["constant"])).any():
         where = _where(constant, _at_the_end(dataset["used"] > 0))
-        yield f"`{name}` is constant{where}, so its indices{' there' * bool(where)} are NaN."
+        undefined = f"indices{' there' if where else ''} are NaN."
+        yield _Caution(
+            "",
+            f" is constant{where}, so its {undefined}",
+            f" are constant{where}, so their {undefined}",
+        )
 
 
-def _rank_cautions(name: str, prcc: xr.Dataset) -> Iterator[str]:
+def _rank_cautions(prcc: xr.Dataset) -> Iterator[_Caution | str]:
     measurable = (prcc["used"] > 0) & ~prcc["constant"]
     coefficient, count = prcc["coefficient"].load(), prcc.sizes["parameter"]
     if (too_few := measurable & (prcc["used"] < count + 2)).any():
-        yield (
-            f"`{name}` has too few samples{_where(too_few, measurable)} for the PRCC of {count} "
-            f"parameters, which needs {count + 2}: it is NaN."
+        yield _Caution(
+            "There are too few samples of ",
+            f"{_where(too_few, measurable)} for the PRCC of {count} parameters, which needs "
+            f"{count + 2}: it is NaN.",
         )
-    if names := _parameters(prcc["pinned"]):
-        pinned = prcc["pinned"].any("parameter")
-        yield f"The sampled {names} is replaced{_where(pinned)}, so its PRCC there is NaN."
+    yield from _pinned(prcc["pinned"].load())
     if names := _parameters(coefficient.isnull() & measurable & ~too_few & ~prcc["pinned"]):
         yield f"The PRCC of {names} is NaN: its samples are constant, or follow from the others'."
-    if names := _parameters(_at_the_end(abs(coefficient) == 1)):
-        yield f"The ranks of `{name}` follow exactly from {names}; the others' PRCC is given as 0."
+    if names := _parameters(exact := _at_the_end(abs(coefficient) == 1)):
+        where = _where(exact.any("parameter"), _at_the_end(measurable))
+        yield _Caution(
+            "The ranks of ", f" follow exactly from {names}{where}; the others' PRCC is given as 0."
+        )
     if names := _parameters(prcc["non_monotone"]):
         where = _where(prcc["non_monotone"].any("parameter"), measurable)
-        effect = f"The effect of {names} on `{name}` is strong but not monotone"
-        yield f"{effect}{where}, which PRCC misses."
+        yield _Caution(
+            f"The effect of {names} on ", f" is strong but not monotone{where}, which PRCC misses."
+        )
     if (tied := _at_the_end((prcc["tied_share"] > _HEAVY_TIES) & measurable)).any():
         where = _where(tied, _at_the_end(measurable))
-        yield f"Most values of `{name}` are tied{where}, so its PRCC's p-values are rough."
+        yield _Caution("Most values of ", f" are tied{where}, so PRCC's p-values are rough.")
 
 
-def _variance_cautions(results: xr.DataTree, names: list[str]) -> Iterator[str]:
-    widths = {}
-    for name in names:
-        if (indices := group(results, "sobol", name)) is None:
-            continue
-        indices = indices.isel(time=-1, missing_dims="ignore")
-        if (heavy := indices["kurtosis"] > _HEAVY_TAILS).any():
-            yield (
-                f"`{name}` has heavy tails{_where(heavy, indices['kurtosis'].notnull())}, so a few "
-                f"runs decide its Sobol indices: analyse an output `log({name})` too."
-            )
-        if (width := widest_interval(indices)) > _UNCONVERGED:
-            widths[f"`{name}`"] = width
-    if widths:
+def _pinned(flags: xr.DataArray) -> Iterator[str]:
+    for i, name in enumerate(flags["parameter"].values):
+        if (own := flags.isel(parameter=i, drop=True)).any():
+            yield f"The sampled `{name}` is replaced{_where(own)}, so its PRCC there is NaN."
+
+
+def _within_tolerance(summary: xr.Dataset, tolerance: float) -> Iterator[_Caution]:
+    faint = (summary["sd"] < tolerance * abs(summary["mean"])) & ~summary["constant"]
+    if (faint := _at_the_end(faint)).any():
+        rest = f"by less than the tolerance{_where(faint)}: indices may show the solver's error."
+        yield _Caution("", f" varies {rest}", f" vary {rest}")
+
+
+def _heavy_tails(name: str, indices: xr.Dataset) -> Iterator[str]:
+    kurtosis = _at_the_end(indices["kurtosis"])
+    if (heavy := kurtosis > _HEAVY_TAILS).any():
         yield (
-            f"The Sobol indices of {listing(list(widths))} have not converged: their intervals "
-            f"reach ±{max(widths.values()):.2g}. Raise `samples` in [sobol]."
+            f"`{name}` has heavy tails{_where(heavy, kurtosis.notnull())}, so a few runs decide "
+            f"its Sobol indices: analyse an output `log({name})` too."
         )
 
 
-def _within_tolerance(name: str, summary: xr.Dataset, tolerance: float) -> Iterator[str]:
-    faint = (summary["sd"] < tolerance * abs(summary["mean"])) & ~summary["constant"]
-    if (faint := _at_the_end(faint)).any():
+def _convergence(results: xr.DataTree, names: list[str]) -> Iterator[str]:
+    widths = {
+        f"`{name}`": widest_interval(indices.isel(time=-1, missing_dims="ignore"))
+        for name in names
+        if (indices := group(results, "sobol", name)) is not None
+    }
+    if wide := {name: width for name, width in widths.items() if width > _UNCONVERGED}:
         yield (
-            f"`{name}` varies by less than the tolerance{_where(faint)}, so its indices may "
-            "describe the solver's error."
+            f"The Sobol indices of {listing(list(wide))} have not converged: their intervals "
+            f"reach ±{max(wide.values()):.2g}. Raise `samples` in [sobol]."
         )

@@ -7,13 +7,12 @@ import numpy as np
 
 from kernels.algebra.graph import Reads
 from kernels.arrays import Array, Flags
-from kernels.integration.status import Status
 from kernels.language.model import Quantity
 from sweep.cube.chunks import read_tile
 from sweep.cube.tiling import Tile, Tiling, extents
 from sweep.cube.variable import Variable
 from sweep.experiment.scenarios import pinned_by
-from sweep.jobs.ensemble import KEPT, Ensemble
+from sweep.jobs.ensemble import KEPT, UNDECIDED, Ensemble
 from sweep.jobs.stage import JOB_VALUES, Output, Stage
 from sweep.methods.study import Columns, Study
 
@@ -64,9 +63,8 @@ class Analysis(Stage):
         wanted: Array | int = samples
         if self.ensemble.condition:
             kept = read(KEPT)
-            # A run that failed might have been kept, so it counts against the result.
-            undecided = (read("status") >= Status.INACCURATE) & ~kept
-            wanted = (kept | undecided).sum(axis=(1, 2, 3)).repeat(count // points)
+            # An undecided run might have been kept, so it counts against the result.
+            wanted = (kept | read(UNDECIDED)).sum(axis=(1, 2, 3)).repeat(count // points)
             series = [np.where(kept, values, np.nan) for values in series]
         values, *growth_rate = (x.reshape(count, -1, samples) for x in series)
         return Output(self.study.analyse(Columns(values, wanted, self._pinned(tile), *growth_rate)))

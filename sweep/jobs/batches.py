@@ -1,5 +1,6 @@
 """From a tile of the grid and some samples to the kernel's runs and their results."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -14,6 +15,7 @@ from sweep.experiment.experiment import Experiment
 
 _MOST_RUNS, _FEWEST_RUNS, _JOBS = 32_768, 1024, 16
 _SMALL_MODEL = 8  # states
+_CORNERS = 16
 
 
 def runs_per_job(experiment: Experiment, runs: int) -> int:
@@ -31,6 +33,14 @@ def grid_points(experiment: Experiment, tile: Tile) -> Floats:
     values = [experiment.points[axis.name][tile[axis.name]] for axis in experiment.grid]
     points = np.array(np.meshgrid(*values, indexing="ij"))
     return points.reshape(len(values), math.prod(map(len, values)))
+
+
+def grid_corners(experiment: Experiment) -> Floats:
+    """(axis, point): the lowest and the highest point, and some other corners."""
+    ends = [(min(axis.values), max(axis.values)) for axis in experiment.grid]
+    highest = [tuple(high for _, high in ends)]
+    corners = dict.fromkeys([*itertools.islice(itertools.product(*ends), _CORNERS - 1), *highest])
+    return np.array(list(corners)).reshape(len(corners), len(ends)).T
 
 
 def baseline_values(experiment: Experiment) -> Floats:

@@ -1,7 +1,6 @@
 """The runs of one design, or of the baseline: a group under `runs`."""
 
 import math
-from collections import Counter
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from kernels.evaluation.evaluator import Evaluator, Results
 from kernels.evaluation.settlement import Settlement
 from kernels.language.model import Quantity
 from sweep.cube.tiling import Tile, Tiling
-from sweep.cube.variable import Variable
+from sweep.cube.variable import Dimensions, Variable
 from sweep.experiment import variables
 from sweep.experiment.experiment import Experiment
 from sweep.experiment.variables import DIAGNOSTICS
@@ -22,7 +21,8 @@ from sweep.jobs import batches
 from sweep.jobs.stage import JOB_VALUES, Output, Stage
 from sweep.methods.study import Study
 
-KEPT, PARAMETERS, NO_ROOT = "kept", "parameters", "no_root"
+KEPT, UNDECIDED, PARAMETERS, NO_ROOT = "kept", "undecided", "parameters", "no_root"
+_VERDICTS = {KEPT: "the run meets `keep`", UNDECIDED: "`keep` needs a value that the run lacks"}
 
 
 class Ensemble(Stage):
@@ -37,8 +37,9 @@ class Ensemble(Stage):
             {**study.rows, "sample": range(study.samples)} if study else {}
         )
         self.nodes = [*variables.nodes_of(self.quantities), *filter(None, [self.condition])]
-        self.diagnostics = variables.diagnostics_of(experiment.model, self.quantities)
-        rows = math.prod(map(len, study.rows.values())) if study else 1
+        self.diagnostics = variables.diagnostics_of(experiment.model, self.nodes)
+        self.verdicts = list(_VERDICTS) if self.condition else []
+        rows = study.row_count if study else 1
         self.runs_per_element = rows * max(len(experiment.scenarios), 1)
         self.tiling = self._tiling()
         self.variables = self._variables()
@@ -57,27 +58,22 @@ class Ensemble(Stage):
         return Tiling.within(sizes, runs // self.runs_per_element)
 
     def _variables(self) -> dict[str, Variable]:
-        def variable(name: str, own: Any, dtype: str, attrs: Any, points: Any) -> Variable:
-            dimensions = {**points, **self.run_dimensions, **own}
+        def variable(name: str, dimensions: Dimensions, dtype: str, attrs: Any) -> Variable:
             path, chunks = f"runs/{self.method}/{name}", self.tiling.chunks
             return Variable(path, dimensions, chunks, dtype, attrs, list(self.run_dimensions))
 
-        points = self.experiment.points
-        found = {
-            x.name: variable(
-                x.name, self.own_dimensions(x), "float64", variables.attributes(x), points
-            )
-            for x in self.quantities
-        }
+        each_run, found = self.experiment.points | self.run_dimensions, {}
+        for x in self.quantities:
+            dimensions = each_run | self.own_dimensions(x)
+            found[x.name] = variable(x.name, dimensions, "float64", variables.attributes(x))
         for name in self.diagnostics:
-            found[name] = variable(
-                name, {}, DIAGNOSTICS[name].dtype, DIAGNOSTICS[name].attrs, points
-            )
-        if self.condition:
-            found[KEPT] = variable(KEPT, {}, "bool", {"long_name": "the run meets `keep`"}, points)
+            found[name] = variable(name, each_run, DIAGNOSTICS[name].dtype, DIAGNOSTICS[name].attrs)
+        for name in self.verdicts:
+            found[name] = variable(name, each_run, "bool", {"long_name": _VERDICTS[name]})
         if self.study:
-            own, about = {"parameter": self.study.labels}, {"long_name": "the sampled values"}
-            found[PARAMETERS] = variable(PARAMETERS, own, "float64", about, {})
+            dimensions = self.run_dimensions | {"parameter": self.study.labels}
+            about = {"long_name": "the sampled values"}
+            found[PARAMETERS] = variable(PARAMETERS, dimensions, "float64", about)
         return found
 
     @cached_property
@@ -93,6 +89,10 @@ class Ensemble(Stage):
         if self.study is None:
             return batches.baseline_values(self.experiment)
         return self.study.values(samples).reshape(len(self.study.labels), -1)
+
+    def first_varied(self, runs: int) -> Floats:
+        """Whole samples, of about so many runs."""
+        return self.varied(slice(0, max(1, runs // self.runs_per_element)))
 
     def compute(self, tile: Tile, cube: Path) -> Output:
         varied = self.varied(tile.get("sample", slice(1)))
@@ -111,7 +111,8 @@ class Ensemble(Stage):
         for name in self.diagnostics:
             found[name] = variables.diagnostic_values(name, results.diagnostics, count)
         if self.condition:
-            found[KEPT] = np.abs(results.values[self.condition]) > 0  # NaN is not kept
+            verdict = results.values[self.condition]
+            found |= {KEPT: np.abs(verdict) > 0, UNDECIDED: np.isnan(verdict)}
         return found
 
     @cached_property
@@ -122,20 +123,23 @@ class Ensemble(Stage):
 
     def outcomes(self, arrays: dict[str, Array]) -> dict[str, Flags]:
         """Which runs met each outcome worth counting, by a name such as `status:negative`."""
-        found = {
-            f"{name}:{flag.name.lower()}": arrays[name] == flag
-            for name in self.diagnostics
-            for flag in DIAGNOSTICS[name].flags or ()
-            if flag
-        }
+        runs = arrays["status"].shape
+        found, uncalibrated = {name: arrays[name] for name in self.verdicts}, np.zeros(runs, bool)
         for name in self.roots:
-            values, runs = arrays[name], arrays["status"].shape
-            own = tuple(range(len(runs) - 1, values.ndim - 1))
-            found[f"{NO_ROOT}:{name}"] = np.isnan(values).any(axis=own).reshape(runs)
-        return found | ({KEPT: arrays[KEPT]} if self.condition else {})
+            own = tuple(range(len(runs) - 1, arrays[name].ndim - 1))
+            missing = np.reshape(np.isnan(arrays[name]).any(own), runs)
+            found[f"{NO_ROOT}:{name}"] = missing
+            if self.experiment.model.quantities[name].kind == "parameter":
+                uncalibrated |= missing
+        for name in self.diagnostics:
+            # Without its parameter a run has no R0 either, and the model is not to blame for that.
+            counted = True if name == "status" else ~uncalibrated
+            for flag in filter(None, DIAGNOSTICS[name].flags or ()):
+                found[f"{name}:{flag.name.lower()}"] = (arrays[name] == flag) & counted
+        return found
 
     def _tally(self, arrays: dict[str, Array]) -> dict[str, int]:
-        return dict(+Counter({name: int(met.sum()) for name, met in self.outcomes(arrays).items()}))
+        return {name: int(met.sum()) for name, met in self.outcomes(arrays).items() if met.any()}
 
 
 def _is_root(nodes: tuple[Node, ...]) -> bool:

@@ -1,6 +1,5 @@
 """What became of the runs: how many met each outcome, and where in the parameters they lie."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +11,7 @@ from sweep.cube.chunks import read_tile
 from sweep.cube.records import Record
 from sweep.cube.tiling import Tile
 from sweep.jobs import batches
-from sweep.jobs.ensemble import KEPT, NO_ROOT, PARAMETERS, Ensemble
+from sweep.jobs.ensemble import KEPT, NO_ROOT, PARAMETERS, UNDECIDED, Ensemble
 
 _PHRASES = {
     "status:stiff_solver": "were too stiff for RK4 and went to the stiff solver",
@@ -25,10 +24,13 @@ _PHRASES = {
         "have no R0, since V is not a non-singular M-matrix: the infected persist or grow without "
         "new infections. `growth_rate` still says whether the infection spreads"
     ),
-    "R0_status:not_differentiable": "have no R0, since F or V is not finite",
+    "R0_status:not_differentiable": (
+        "have no R0, since F or V is not finite, as when a group that divides a rate is empty"
+    ),
     "equilibrium_status:not_approached": "approach no equilibrium",
     "equilibrium_status:periodic_forcing": "have no equilibrium, since their rates keep changing",
     KEPT: "meet `keep`",
+    UNDECIDED: "lack a value that `keep` needs, and are left out",
 }
 _TILES = 8  # read to see where an outcome lies
 _FEWEST_RUNS = 5
@@ -98,11 +100,9 @@ def _read(ensemble: Ensemble, outcome: str, tile: Tile, cube: Path) -> tuple[Fla
     points = batches.grid_points(ensemble.experiment, tile).shape[1]
     runs = ensemble.runs_in(tile) // (scenarios * points)
     arrays = {}
-    for name in [*ensemble.diagnostics, *ensemble.roots, *([KEPT] if ensemble.condition else [])]:
+    for name in [*ensemble.diagnostics, *ensemble.roots, *ensemble.verdicts]:
         values = read_tile(cube, ensemble.variables[name], tile)
-        own = (
-            [values.size // math.prod((scenarios, points, runs))] if name in ensemble.roots else []
-        )
+        own = [-1] if name in ensemble.roots else []
         arrays[name] = values.reshape(scenarios, points, *own, runs)
     varied = (
         read_tile(cube, ensemble.variables[PARAMETERS], tile) if ensemble.study else np.empty(0)

@@ -59,7 +59,7 @@ class Plan:
         self.ensembles = [Ensemble(experiment, name, study) for name, study in designs.items()]
         elasticities = [Elasticities(experiment)] if experiment.model.parameters else []
         self.simulations: list[Stage] = [*self.ensembles, *elasticities]
-        self.analyses: list[Stage] = [
+        self.analyses = [
             Analysis(ensemble, ensemble.study, quantity)
             for ensemble in self.ensembles
             for quantity in experiment.recorded

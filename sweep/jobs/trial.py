@@ -1,7 +1,5 @@
-"""What a few runs show before the rest: the cost, a step that is too long, the basis of R0."""
+"""What a few runs show before the rest: a step that is too long, and the basis of R0."""
 
-import itertools
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,49 +11,29 @@ from kernels.evaluation.step_check import StepCheck, runs_to_check
 from kernels.thresholds.reproduction import Reproduction
 from sweep.experiment.experiment import Experiment
 from sweep.jobs import batches
-from sweep.jobs.ensemble import Ensemble
 from sweep.jobs.plan import Plan
 
-_CORNERS = 16
 _LOOKED_AT = 4096  # runs among which to find each parameter's extremes
-_TIMED_RUNS, _ENOUGH_SECONDS = (32, 256, 4096), 0.2
-
-
-def _grid_corners(experiment: Experiment) -> Floats:
-    """(axis, point): the first and the last point, and some other corners."""
-    ends = [(min(axis.values), max(axis.values)) for axis in experiment.grid]
-    highest = [tuple(high for _, high in ends)]
-    corners = dict.fromkeys([*itertools.islice(itertools.product(*ends), _CORNERS - 1), *highest])
-    return np.array(list(corners)).reshape(len(corners), len(ends)).T
-
-
-def _first_runs(ensemble: Ensemble, count: int) -> Floats:
-    return ensemble.varied(slice(0, max(1, count // ensemble.runs_per_element)))
 
 
 def step_warnings(plan: Plan) -> list[str]:
     experiment = plan.experiment
     if experiment.settings.step is None or not experiment.model.system.rates:
         return []
-    varied = [_first_runs(ensemble, _LOOKED_AT) for ensemble in plan.ensembles]
+    varied = [ensemble.first_varied(_LOOKED_AT) for ensemble in plan.ensembles]
     chosen = np.hstack([x[:, runs_to_check(x)] for x in varied])
-    given = batches.at_points(experiment, _grid_corners(experiment), chosen)
+    given = batches.at_points(experiment, batches.grid_corners(experiment), chosen)
     ensemble = plan.ensembles[-1]
     check = StepCheck(experiment.model, ensemble.nodes, experiment.settings)
     return list(filter(None, [check(ensemble.settlement(given))]))
 
 
-def seconds_per_run(ensemble: Ensemble) -> float:
-    """On one core, once the kernels are compiled."""
-    points = _grid_corners(ensemble.experiment)
-    for count in (1, *_TIMED_RUNS):
-        given = batches.at_points(ensemble.experiment, points, _first_runs(ensemble, count))
-        given = given[:, np.linspace(0, given.shape[1] - 1, count).astype(int)]
-        begun = time.perf_counter()
-        scenarios = batches.evaluate(ensemble.evaluator, ensemble.settlement(given))
-        if (seconds := time.perf_counter() - begun) > _ENOUGH_SECONDS and count > 1:
-            break
-    return seconds / (count * len(scenarios))
+def baseline_runs(plan: Plan) -> Runs:
+    """The one at the first grid point and in the first scenario."""
+    experiment = plan.experiment
+    first = batches.grid_points(experiment, {axis.name: slice(1) for axis in experiment.grid})
+    given = batches.at_points(experiment, first, batches.baseline_values(experiment))
+    return plan.ensembles[0].settlement(given)[0]
 
 
 @dataclass(frozen=True)
@@ -77,9 +55,7 @@ def threshold_basis(plan: Plan) -> ThresholdBasis | None:
     experiment, model = plan.experiment, plan.experiment.model
     if not model.new_infections:
         return None
-    first = batches.grid_points(experiment, {axis.name: slice(1) for axis in experiment.grid})
-    given = batches.at_points(experiment, first, batches.baseline_values(experiment))
-    runs = plan.ensembles[0].settlement(given)[0]
+    runs = baseline_runs(plan)
     values, initial = runs.values, _initial(experiment, runs)
     reproduction = Reproduction(model, parameter_leaves(model), experiment.settings)
     free = reproduction.disease_free(values, initial)

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from kernels.algebra.graph import COMPARISONS, walk
 from kernels.arrays import Floats, Integers
-from kernels.errors import Mistake, suggestion
+from kernels.errors import Mistake
 from kernels.language.scope import ANYTHING
 from kernels.reading.schema import Names, Number, Section
 from kernels.reading.tables import names_a_table
@@ -73,7 +74,7 @@ class Lhs(Study):
         self.coordinates = {"parameter": self.labels} | uncertainty.COORDINATES
         self._hypercube = Hypercube(self.samples, context.seed)
         self._correlated, self._target = self._correlations(options.correlations)
-        if options.keep:
+        if options.keep is not None:
             self._read_condition(options.keep)
         if self.samples < len(self.labels) + 2:
             self.warnings.append(
@@ -89,16 +90,16 @@ class Lhs(Study):
         if self.condition.varies:
             cause = "it needs one answer a run: use `at(x, time)`, `final(x)` or `peak(x)`."
             context.problems.add(place, cause)
+        compares = any(node.op in COMPARISONS for node in walk([self.condition]))
+        if not compares and not context.problems:
+            context.problems.add(place, 'it needs a comparison of results, such as "R0 > 1".')
 
     def _correlations(self, written: list[Correlation]) -> tuple[list[str], Floats]:
         drawn = [label for label in self.labels if label not in self.given]
         place, pairs = self.context.place / "correlations", {}
-        for i, (*names, value) in enumerate(written):
+        for i, (*keys, value) in enumerate(written):
             with self.context.problems.at(place / i):
-                for name in (name for name in names if name not in drawn):
-                    raise Mistake(
-                        f"`{name}` is not drawn from a distribution.{suggestion(name, drawn)}"
-                    )
+                names = [self._one_drawn(key, drawn) for key in keys]
                 if names[0] == names[1] or frozenset(names) in pairs:
                     raise Mistake("give each pair of two different parameters once.")
                 if not -1 < value < 1:
@@ -114,6 +115,19 @@ class Lhs(Study):
             cause = "they contradict each other: the matrix is not positive definite."
             self.context.problems.add(place, f"{cause} A pair that is not given counts as 0.")
         return labels, target
+
+    def _one_drawn(self, key: str, drawn: list[str]) -> str:
+        label, *others = self.context.scope.select(key, "parameter")
+        if others:
+            raise Mistake(f"`{key}` has several elements. Name one, such as `{label}`.")
+        if label not in drawn:
+            raise Mistake(f"`{label}` is not drawn from a distribution.")
+        return label
+
+    @property
+    def held_values(self) -> int:
+        """The correlated columns, or the correlations of all."""
+        return max(len(self._correlated) * self.samples, len(self.labels) ** 2)
 
     @cached_property
     def _paired(self) -> dict[str, Integers]:

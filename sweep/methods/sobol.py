@@ -12,6 +12,7 @@ from sweep.methods import uncertainty
 from sweep.methods.study import Columns, Context, Samples, Study, in_group
 
 _BITS = 30
+_TERMS_OF_A_PAIR = 1000  # about as many as the bootstrap has bundles
 
 
 class SobolOptions(Section):
@@ -60,6 +61,12 @@ class Sobol(Study):
             cause = "a parameter outside the group has this name. Choose another."
             self.context.problems.add(self.context.place / "groups" / name, cause)
         return {label: owners.get(label, label) for label in self.labels}
+
+    @property
+    def held_values(self) -> int:
+        """The rows of one sample, or the terms of every pair."""
+        pairs = len(self.coordinates["parameter"]) ** 2 if self.second_order else 0
+        return max(len(self.labels) * self.row_count, pairs * _TERMS_OF_A_PAIR)
 
     def values(self, samples: slice) -> Floats:
         from scipy.stats import qmc

@@ -1,9 +1,10 @@
 """What a sensitivity method provides: a design to run, and the analysis of its results."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -58,7 +59,7 @@ class Study(ABC):
     dependence: str = ""  # the key that makes its inputs depend on each other
 
     def __init__(self, options: Any, context: Context) -> None:
-        self.context = context
+        self.options, self.context = options, context
         self.labels = list(context.distributions)
         self.rows: dict[str, list[Any]] = {}  # a dimension and its labels, unless there is one row
         self.coordinates: dict[str, list[Any]] = {"parameter": self.labels}  # of the statistics
@@ -75,6 +76,19 @@ class Study(ABC):
 
     @abstractmethod
     def analyse(self, columns: Columns) -> Estimates: ...
+
+    @property
+    def row_count(self) -> int:
+        return math.prod(map(len, self.rows.values()))
+
+    @property
+    def held_values(self) -> int:
+        """The size of its largest array that no job can split: by default, the whole design."""
+        return len(self.labels) * self.row_count * self.samples
+
+    def with_samples(self, samples: int) -> Self:
+        """The same study at another size. A user's own samples keep theirs."""
+        return type(self)(self.options.model_copy(update={"samples": samples}), self.context)
 
     def scaled(self, unit: Floats) -> Floats:
         """Points of the unit cube, (parameter, ...), as values of the parameters."""

@@ -73,6 +73,23 @@ def test_check_gives_no_r0_where_it_is_invalid(command, tmp_path):
     assert "R0 =" not in done.out
 
 
+@pytest.mark.parametrize(("most", "shown"), [(1, "0.25"), (0.2, "no root")])
+def test_check_shows_what_a_parameter_is_solved_to(command, tmp_path, most, shown):
+    solved = f'parameters = {{ beta = {{ where = "R0 = 2.5", between = [0, {most}] }} }}'
+    (tmp_path / "x.toml").write_text(f'model = "sir"\ntime = {{ end = 1 }}\n{solved}')
+    assert f"beta {shown} solved for R0 = 2.5" in " ".join(command("check", "x.toml").out.split())
+
+
+def test_check_times_the_analyses_of_more_samples_than_fit_in_memory(command, tmp_path):
+    (tmp_path / "x.toml").write_text(SMALL.replace("samples = 100", "samples = 1e9"))
+    assert "for the analyses" in command("check", "x.toml").out
+
+
+def test_ranges_without_a_method_get_a_hint(command, tmp_path):
+    (tmp_path / "x.toml").write_text(SMALL.partition("lhs")[0])
+    assert "Only the baseline was run" in command("x.toml", "--no-report").out
+
+
 def test_models_lists_and_prints_files_that_load(command, tmp_path):
     assert [line.split()[0] for line in command("models").out.splitlines()] == list(
         built_in_models()

@@ -72,6 +72,33 @@ def test_generated_points_and_times_are_decimal():
     assert loaded.settings.times == (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.75)
 
 
+def test_a_grid_passes_through_zero_exactly():
+    grid = {"beta": {"from": -1, "to": 1, "count": 7}}
+    loaded = load_experiment({"model": "sir", "time": {"end": 1}, "grid": grid})
+    assert loaded.points["beta"] == [i / 3 for i in range(-3, 4)]
+
+
+def test_each_row_of_a_matrix_can_be_a_dimension_of_the_grid(run_toml):
+    baseline = run_toml(
+        """
+        grid = { "m[u,g]" = [1, 2], "m[v, g]" = [10, 20, 30] }
+        [model]
+        strata = { g = ["u", "v"] }
+        parameters = { "m[g, g]" = 0 }
+        outputs = { total = "sum(m)" }
+        """
+    )["runs/baseline"]
+    assert baseline["total"].dims == ("m[u, g]", "m[v, g]")
+    np.testing.assert_array_equal(baseline["total"], [[22, 42, 62], [24, 44, 64]])
+
+
+def test_a_grid_over_a_solved_parameter_replaces_it_with_a_warning(run_toml):
+    solved = 'parameters = { c = { where = "C = 1", between = [0, 9] } }\ngrid = { c = [3, 4] }'
+    results = run_toml(solved + FUNCTION)
+    assert results["runs/baseline"]["C"].values.tolist() == [3, 4]
+    assert results.attrs["warnings"] == ["The grid sets `c`: its `where` is not used."]
+
+
 def test_a_dict_may_hold_arrays_and_tuples():
     source = {
         "model": "sir",
@@ -138,8 +165,8 @@ def test_a_file_means_the_same_however_it_is_saved(run_toml, tmp_path, encoding)
         (SIR + "[grid]\nbeta = { from = 1, to = 2, cuont = 3 }", "Did you mean `count`?"),
         (
             SIR
-            + "[grid]\nbeta = { from = 1, to = 2, count = 9e6 }\n"
-            + "gamma = { from = 1, to = 2, count = 9e6 }",
+            + "[grid]\nbeta = { from = 1, to = 2, count = 9e3 }\n"
+            + "gamma = { from = 1, to = 2, count = 9e3 }",
             "more than the limit of 10,000,000",
         ),
         (
@@ -153,6 +180,17 @@ def test_a_file_means_the_same_however_it_is_saved(run_toml, tmp_path, encoding)
             "scenarios.x.bta: `bta` is not a parameter. Did you mean `beta`?",
         ),
         (SIR + '[scenarios]\nx = { beta = "beta * S" }', "cannot depend on a state"),
+        (SIR + "[grid]\nbeta = { from = 1, to = 2, count = 2e6 }", "or equal to 1000000"),
+        (SIR + '[scenarios]\n" " = {}', "a scenario needs a name"),
+        ('record = ["I[child]"]\n' + SIR, "Record all of `I`, or name this part under [outputs]"),
+        (
+            SIR + "[parameters]\nbeta = { spread = 0.1 }\n[grid]\nbeta = [1]\n[lhs]\nsamples = 9",
+            "no parameter varies outside [grid]",
+        ),
+        (
+            SIR + '[outputs]\nx = "keys"\n[grid]\nkeys = [1]',
+            "grid.keys: the results need this name",
+        ),
         (SIR + "[scenarios]\nx = 3", "expected a table"),
         (SIR + "[parametres]\nbeta = 1", "Did you mean `parameters`?"),
         (SIR + "[parameters]\nbeta = [0.1, 0.5]", "a range is written { uniform = [min, max] }"),

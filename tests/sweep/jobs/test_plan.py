@@ -249,3 +249,38 @@ def test_elasticities_pass_through_ties_equilibria_and_roots(run_toml, fast):
 
     expected = np.log(lagged(1.001) / lagged(0.999)) / np.log(1.001 / 0.999)
     np.testing.assert_allclose(of("now")[0], expected, atol=1e-4)
+
+
+def test_a_missing_root_is_not_blamed_on_the_models_r0(run_toml):
+    results = run_toml(
+        """
+        model = "sir"
+        record = ["R0"]
+        time = { end = 1 }
+        lhs = { samples = 20 }
+        [parameters]
+        beta = { where = "R0 = target", between = [0, 0.3] }
+        target = { uniform = [0, 4] }
+        """
+    )
+    (warning,) = results.attrs["warnings"]
+    assert "5 of 20 runs (25%) have no `beta`, since there is no root" in warning
+
+
+def test_a_caution_is_said_once_for_all_its_outputs_and_says_where(run_toml):
+    results = run_toml(
+        """
+        parameters = { a = { uniform = [1, 2] }, b = { uniform = [1, 2] } }
+        scenarios = { both = {}, one = { b = 1 } }
+        lhs = { samples = 30 }
+        [model]
+        parameters = { a = 1, b = 1 }
+        outputs = { x = "a*b", y = "a + b", u = 1, v = 2 }
+        """
+    )
+    assert analysis_cautions(results) == [
+        "The sampled `b` is replaced in scenario `one`, so its PRCC there is NaN.",
+        "The ranks of `x` and `y` follow exactly from `a` in scenario `one`; the others' PRCC is "
+        "given as 0.",
+        "`u` and `v` are constant, so their indices are NaN.",
+    ]

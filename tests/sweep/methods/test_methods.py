@@ -11,6 +11,8 @@ from scipy import stats
 import sweep
 from sweep.experiment.loading import load_experiment
 from sweep.findings.cautions import analysis_cautions
+from sweep.findings.focus import Focus
+from sweep.findings.statements import value_statements
 from sweep.methods.table import METHODS
 
 ISHIGAMI = """
@@ -152,6 +154,8 @@ def test_correlations_are_met_and_keep_each_margin(tmp_path):
         ({"lhs": {"samples": 9, "correlations": [["a", "bb", 0.5]]}}, "Did you mean `b`"),
         ({"lhs": {"samples": 9, "correlations": [["a", "b", 1]]}}, "between -1 and 1"),
         ({"lhs": {"samples": 9, "correlations": ["a", "b", 0.5]}}, "list of three"),
+        ({"lhs": {"samples": 9, "keep": "f"}}, "needs a comparison"),
+        ({"lhs": {"samples": 1e9, "correlations": [["a", "b", 0.5]]}}, "2,000,000,000 values"),
         ({"lhs": {}}, "give either `samples`"),
         ({"lhs": {"samples": 1e12}}, "less than or equal to 1000000000"),
         ({"lhs": {"samples": 9}, "parameters": {}}, "no parameter varies"),
@@ -164,6 +168,36 @@ def test_correlations_are_met_and_keep_each_margin(tmp_path):
 def test_wrong_options_are_refused(tables, cause):
     with pytest.raises(sweep.InputError, match=cause):
         load_experiment(experiment(**tables))
+
+
+def wide(count, **tables):
+    model = {
+        "strata": {"g": [f"g{i}" for i in range(count)]},
+        "parameters": {"p[g]": 1},
+        "outputs": {"f": "sum(p)"},
+    }
+    return {"model": model, "parameters": {"p[g]": {"spread": 0.1}}} | tables
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        {"morris": {"samples": 1000}},
+        {"efast": {"samples": 1000}},
+        {"sobol": {"samples": 8, "second_order": True}},
+    ],
+)
+def test_a_design_that_would_fill_the_memory_is_refused(method):
+    with pytest.raises(sweep.InputError, match="at once, more than the limit of 100,000,000"):
+        load_experiment(wide(400, **method))
+
+
+def test_a_correlation_names_elements_as_any_key_does():
+    lhs = {"samples": 500, "correlations": [["p[ g2 ]", "p[g0]", 0.8]]}
+    values = load_experiment(wide(3, lhs=lhs)).studies["lhs"].values(slice(None))[:, 0]
+    assert stats.spearmanr(values[0], values[2]).statistic == pytest.approx(0.8, abs=0.03)
+    with pytest.raises(sweep.InputError, match="`p` has several elements"):
+        load_experiment(wide(3, lhs={"samples": 9, "correlations": [["p", "p[g0]", 0.8]]}))
 
 
 def test_a_users_own_samples_take_the_designs_place(run_toml, tmp_path):
@@ -205,6 +239,27 @@ def test_keep_stores_every_run_and_analyses_those_kept(run_toml):
     assert not results["prcc/R0"]["unreliable"]
     assert results["summary/R0"]["probability_above_1"] == 1
     assert f"{int(expected.sum())} of 400 runs" in results.attrs["warnings"][0]
+
+
+def test_keep_counts_as_failed_the_runs_that_it_cannot_judge(run_toml):
+    results = run_toml(
+        """
+        model = "sir"
+        record = ["prevalence"]
+        time = { at = [1] }
+        parameters = { gamma = { uniform = [-0.1, 0.4] } }
+        lhs = { samples = 50, keep = "R0 > 1" }
+        morris = { samples = 2 }
+        """
+    )
+    runs, summary = results["runs/lhs"], results["summary/prevalence"]
+    gamma = runs["parameters"].values[:, 0]
+    np.testing.assert_array_equal([runs["undecided"], runs["R0_status"] != 0], [gamma < 0] * 2)
+    assert (summary["used"].item(), summary["failed"].item()) == (30, 10)
+    said = " ".join(results.attrs["warnings"])
+    assert "10 of 50 runs (20%) lack a value that `keep` needs" in said
+    assert "`keep` applies to [lhs] alone: [morris]" in said
+    assert "95% of the 30 kept samples" in value_statements(Focus.on(results, "prevalence"))[0]
 
 
 def test_hints_on_sample_size_and_heavy_tails(run_toml):

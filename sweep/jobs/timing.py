@@ -1,0 +1,63 @@
+"""How long a plan will take on one core, from timing a little of each stage."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+
+from sweep.jobs import batches
+from sweep.jobs.ensemble import Ensemble
+from sweep.jobs.plan import Plan
+from sweep.methods.study import Columns, Study
+
+_RUNS, _COLUMNS = (32, 256, 4096), (2, 16, 128)
+_ENOUGH_SECONDS = 0.1
+_COLUMN_VALUES, _FEWEST_SAMPLES = 2**18, 256  # a larger study is timed at this size, and scaled
+
+
+def seconds_for_runs(plan: Plan) -> float:
+    each = {ensemble.name: _seconds_per_run(ensemble) for ensemble in plan.ensembles}
+    at_baseline = each[plan.ensembles[0].name]
+    return sum(stage.runs * each.get(stage.name, at_baseline) for stage in plan.simulations)
+
+
+def seconds_for_analyses(plan: Plan) -> float:
+    each = cache(_seconds_per_column)
+    return sum(math.prod(x.tiling.sizes.values()) * each(x.study) for x in plan.analyses)
+
+
+def _seconds_each(prepare: Callable[[int], Callable[[], object]], counts: Sequence[int]) -> float:
+    """For one item of the first batch that takes long enough to time."""
+    prepare(1)()  # imports and compiles
+    for count in counts:
+        work, begun = prepare(count), time.perf_counter()
+        work()
+        if (seconds := time.perf_counter() - begun) > _ENOUGH_SECONDS:
+            break
+    return seconds / count
+
+
+def _seconds_per_run(ensemble: Ensemble) -> float:
+    experiment = ensemble.experiment
+    corners = batches.grid_corners(experiment)
+
+    def prepare(count: int) -> Callable[[], object]:
+        given = batches.at_points(experiment, corners, ensemble.first_varied(count))
+        given = given[:, np.linspace(0, given.shape[1] - 1, count).astype(int)]
+        return lambda: batches.evaluate(ensemble.evaluator, ensemble.settlement(given))
+
+    return _seconds_each(prepare, _RUNS) / max(len(experiment.scenarios), 1)
+
+
+def _seconds_per_column(study: Study) -> float:
+    most = max(_COLUMN_VALUES // study.row_count, _FEWEST_SAMPLES)
+    small = study if study.samples <= most else study.with_samples(most)
+
+    def prepare(count: int) -> Callable[[], object]:
+        values = np.random.default_rng(0).random((count, small.row_count, small.samples))
+        pinned = np.zeros((count, len(small.labels)), bool)
+        return lambda: small.analyse(Columns(values, small.samples, pinned))
+
+    return _seconds_each(prepare, _COLUMNS) * study.samples / small.samples
