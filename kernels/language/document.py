@@ -11,6 +11,8 @@ from kernels.reading.schema import Names, Section
 
 Bracket = Annotated[list[Any], Field(min_length=2, max_length=2)]
 Level = Annotated[str, BeforeValidator(lambda x: str(x) if isinstance(x, int) else x)]
+_WAYS_TO_VARY = {"uniform", "loguniform", "triangular", "pert", "choice", "spread"}
+_WAYS_TO_VARY |= {"normal", "lognormal", "beta", "gamma"}
 
 
 def _as_lists(value: Any) -> Any:
@@ -35,6 +37,12 @@ class Described(Section):
     @property
     def needs_value(self) -> bool:
         return True
+
+    @classmethod
+    def hint_for(cls, unknown: str) -> str:
+        if unknown in _WAYS_TO_VARY:
+            return " Give the range to a name in an experiment's [parameters], and use that here."
+        return super().hint_for(unknown)
 
 
 class ParameterEntry(Described):

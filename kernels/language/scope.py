@@ -38,6 +38,7 @@ class Scope:
         self.kinds: dict[str, str] = {}
         self.lowering = Lowering(strata, self.shapes)
         self.values: dict[Node, Node] = {}  # by `name` leaf
+        self._places: dict[str, Place] = {}  # where each name was first declared
 
     def declare(self, keys: Sequence[Written], kind: str) -> list[Written]:
         """Give each new name its kind and shape. Returns the keys that clash with no other kind."""
@@ -46,14 +47,21 @@ class Scope:
             name = written.key.name
             with self.problems.at(written.place):
                 if self.kinds.get(name, kind) != kind:
-                    raise Mistake(
-                        f"`{name}` is already {_a(self.kinds[name])}. Choose another name."
-                    )
+                    raise Mistake(self._clash(written, kind))
+                self._places.setdefault(name, written.place)
                 if name not in self.shapes:
                     self.declare_name(name, kind, self.strata.shape_shown_by(written.key))
                 accepted.append(id(written))
         kept = set(accepted)
         return [written for written in keys if id(written) in kept]
+
+    def _clash(self, written: Written, kind: str) -> str:
+        name = written.key.name
+        first, its_kind = self._places.get(name, written.place), self.kinds[name]
+        where = "" if first.file == written.place.file else f" ({first})"
+        if (its_kind, kind) == ("state", "parameter"):
+            return f"`{name}` is already a state{where}.{_start_hint(name)}"
+        return f"`{name}` is already {_a(its_kind)}{where}. Choose another name."
 
     def declare_name(self, name: str, kind: str, shape: Shape = ()) -> None:
         labels = self.strata.labels(name, shape)
@@ -87,7 +95,8 @@ class Scope:
             else:
                 lacks = f"is not a {' or '.join(kinds)}"
                 lacks = "has no equation" if kinds == ("state",) else lacks
-                hint = suggestion(name, self.names(kinds))
+                is_state = self.kinds.get(name) == "state"
+                hint = _start_hint(name) if is_state else suggestion(name, self.names(kinds))
                 self.problems.add(written.place, f"`{name}` {lacks}.{hint}")
         return self.entries(keys)
 
@@ -162,6 +171,10 @@ class Scope:
 
 def _a(kind: str) -> str:
     return f"an {kind}" if kind == "output" else f"a {kind}"
+
+
+def _start_hint(state: str) -> str:
+    return f' Let a parameter give its start, as in {state} = "{state}_start" under [initial].'
 
 
 def _check_operation(node: Node) -> None:

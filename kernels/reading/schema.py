@@ -50,6 +50,11 @@ class Section(BaseModel):
     def key_names(cls) -> list[str]:
         return [field.alias or name for name, field in cls.model_fields.items()]
 
+    @classmethod
+    def hint_for(cls, unknown: str) -> str:
+        """What to say after refusing this key."""
+        return suggestion(unknown, cls.key_names())
+
 
 S = TypeVar("S", bound=Section)
 
@@ -114,8 +119,7 @@ def _cause(schema: type[Section], error: ErrorDetails) -> str:
         key = str(location[-1])
         if len(location) > 1 and key in schema.key_names():
             return misplaced(key)
-        known = _section_at(schema, location[:-1]).key_names()
-        return f"`{key}` is not a known key.{suggestion(key, known)}"
+        return f"`{key}` is not a known key.{_section_at(schema, location[:-1]).hint_for(key)}"
     if kind == "list_type" and isinstance(error["input"], dict) and len(location) == 1:
         return f"expected a list. Head each table of one with two brackets: [[{location[0]}]]."
     wanted = error["msg"].removeprefix("Input should be ")

@@ -15,6 +15,7 @@ from sweep.estimators.statistic import Estimates
 from sweep.findings.cautions import prcc_cautions
 
 _BATCH_VALUES = 2**22
+_OUR_NAMES = ("parameter", *estimator.STATISTICS)
 
 
 def prcc(x: Any, y: Any) -> xr.Dataset:
@@ -31,7 +32,7 @@ def prcc(x: Any, y: Any) -> xr.Dataset:
     ranks = np.array([doubled_ranks_of(column[usable]) for column in inputs.values.T])
     columns = outputs.values.reshape(len(usable), -1).T
     found = _in_batches(estimator.RankedInputs(ranks), columns, usable)
-    own = outputs[0].drop_vars([outputs.dims[0]], errors="ignore")
+    own = outputs[0].drop_vars([outputs.dims[0], *_OUR_NAMES], errors="ignore")
     dataset = xr.Dataset(coords={"parameter": inputs[inputs.dims[1]].values, **own.coords})
     for name, statistic in estimator.STATISTICS.items():
         values = np.moveaxis(found[name], 0, -1).reshape((*found[name].shape[1:], *own.shape))
@@ -76,6 +77,14 @@ def _check(x: Any, y: Any, inputs: xr.DataArray, outputs: xr.DataArray) -> None:
     if outputs.shape[:1] != inputs.shape[:1] or not outputs.size:
         cause = f"expected {len(inputs)} samples first, as in x, not the shape {outputs.shape}."
         raise refusal(place / "y", cause)
-    tables = (pd.DataFrame, pd.Series)
-    if isinstance(x, tables) and isinstance(y, tables) and not x.index.equals(y.index):
+    for name in set(outputs.dims[1:]) & set(_OUR_NAMES):
+        raise refusal(place / "y", f"the result needs the name `{name}`. Rename that dimension.")
+    ours, theirs = _sample_labels(x, inputs), _sample_labels(y, outputs)
+    if ours is not None and theirs is not None and not ours.equals(theirs):
         raise refusal(place / "y", "its index differs from that of x. Align them, or pass arrays.")
+
+
+def _sample_labels(given: Any, labelled: xr.DataArray) -> Any:
+    if isinstance(given, pd.DataFrame | pd.Series):
+        return given.index
+    return labelled.indexes.get(labelled.dims[0])

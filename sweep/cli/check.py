@@ -13,6 +13,7 @@ from sweep.execution.memory import memory_warnings
 from sweep.execution.queues import jobqueue_class
 from sweep.execution.threads import default_workers
 from sweep.experiment.description import describe_experiment
+from sweep.experiment.doubts import doubts
 from sweep.experiment.experiment import Experiment
 from sweep.experiment.loading import load_experiment
 from sweep.findings.wording import label_text, listing, number
@@ -39,7 +40,7 @@ def command(options: Namespace) -> None:
     for note in filter(None, [experiment.model.note, *own, *(basis.notes if basis else ())]):
         show(f"Note: {note}")
     for warning in [
-        *experiment.warnings,
+        *doubts(experiment),
         *trial.step_warnings(plan),
         *memory_warnings(plan),
         *(basis.warnings if basis else ()),

@@ -77,7 +77,8 @@ def prcc(
     found = blank(STATISTICS, len(columns.used), parameter=len(inputs.ranks))
     found |= counts(columns.used, wanted, columns.constant) | {"tied_share": columns.tied_share()}
     ranks, freedom = columns.doubled_ranks(), np.full(len(columns.used), np.nan)
-    for members in _alike(columns.valid, ~columns.constant & (columns.used > 2)):
+    enough = columns.used >= len(inputs.ranks) + 2
+    for members in _alike(columns.valid, ~columns.constant & enough):
         valid = columns.valid[members[0]]
         subset = inputs.among(valid)
         if subset.freedom > 0:

@@ -9,6 +9,7 @@ from typing import Any
 
 from sweep.cube.folder import ResultsFolder
 from sweep.experiment.description import describe_experiment, describe_model
+from sweep.experiment.doubts import doubts
 from sweep.jobs.plan import Plan
 from sweep.version import __version__
 
@@ -52,7 +53,7 @@ def first_attrs(plan: Plan) -> dict[str, Any]:
 
 def experiment_warnings(plan: Plan) -> list[str]:
     """Without the folders of the files, so that the cube is the same wherever they lie."""
-    recipe, warnings = plan.experiment.recipe, plan.experiment.warnings
+    recipe, warnings = plan.experiment.recipe, doubts(plan.experiment)
     for file in (recipe.place.file, recipe.model.place.file):
         warnings = [warning.replace(file, Path(file).name) for warning in warnings]
     return warnings

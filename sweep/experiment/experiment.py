@@ -43,7 +43,6 @@ class Experiment:
     grid: list[Axis]
     scenarios: dict[str, Scenario]
     studies: dict[str, Study]
-    warnings: list[str]
 
     @property
     def title(self) -> str:

@@ -1,6 +1,6 @@
 """From a file or a dict to an `Experiment`, with all of its mistakes in one message."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from kernels import limits
-from kernels.errors import Mistake, Place, Problems, quoted
+from kernels.errors import Mistake, Place, Problems
 from kernels.integration.integrator import Settings
 from kernels.language.build import build_model
 from kernels.language.catalogue import find_model
@@ -81,7 +81,6 @@ class _Loader:
     def __init__(self, recipe: Recipe, file: ExperimentFile, problems: Problems) -> None:
         self.recipe, self.file, self.problems = recipe, file, problems
         self.place, self.folder = recipe.place, recipe.folder
-        self.warnings: list[str] = []
 
     def experiment(self) -> Experiment:
         file, place, folder, problems = self.file, self.place, self.folder, self.problems
@@ -97,7 +96,6 @@ class _Loader:
         distributions = {x: d for x, d in baseline.distributions.items() if x not in gridded}
         free = [label for label in model.parameters if label not in gridded]
         studies = self._studies(scope, settings, distributions=distributions, free=free)
-        self._warn_of_replaced(model, gridded, baseline.distributions, studies)
         for layer in (declared, own):
             refuse_strangers(layer, names_in(base), scope)
         problems.raise_any()
@@ -113,7 +111,6 @@ class _Loader:
             grid=grid,
             scenarios=scenarios,
             studies=studies,
-            warnings=[*model.warnings, *self.warnings],
         )
         self._check_size(experiment)
         problems.raise_any()
@@ -154,7 +151,6 @@ class _Loader:
             )
             with self.problems.at(context.place):
                 studies[name] = METHODS[name](options, context)
-                self.warnings += studies[name].warnings
         for name, study in studies.items():
             with self.problems.at(self.place / name):
                 self._check_study(name, study, studies)
@@ -168,10 +164,6 @@ class _Loader:
                     f"`{its.dependence}` in [{other}] they are not. Give [{name}] an experiment "
                     "of its own."
                 )
-            if its.condition and not study.condition:
-                self.warnings.append(
-                    f"`keep` applies to [{other}] alone: [{name}] analyses all of its samples."
-                )
         if not study.labels and not self.problems:
             outside = " outside [grid]" if self.file.grid else ""
             raise Mistake(
@@ -182,19 +174,6 @@ class _Loader:
                 f"it would hold {study.held_values:,} values at once, more than the limit of "
                 f"{limits.HELD_VALUES:,}. Take fewer samples, or vary fewer parameters."
             )
-
-    def _warn_of_replaced(
-        self, model: Model, gridded: set[str], drawn: Collection[str], studies: Mapping[str, Study]
-    ) -> None:
-        solved = [label for label, x in model.parameters.items() if x.value.op == "solve"]
-        from_file = {label for study in studies.values() for label in study.given}
-        for source, given, labels, lost in (
-            ("The grid", gridded, drawn, "distribution"),
-            ("The grid", gridded, solved, "`where`"),
-            ("The file of samples", from_file, solved, "`where`"),
-        ):
-            if replaced := [label for label in labels if label in given]:
-                self.warnings.append(f"{source} sets {quoted(replaced)}: its {lost} is not used.")
 
     def _baseline_values(
         self, baseline: Baseline, drawn: list[str], studies: Mapping[str, Study]

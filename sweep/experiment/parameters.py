@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from kernels.algebra.graph import NAN, Node, leaves, number, substitute
 from kernels.errors import Mistake, Place, Problems, quoted, suggestion
 from kernels.language.document import Layer, ParameterEntry
-from kernels.language.model import Model
+from kernels.language.model import Model, Parameter
 from kernels.language.parameter_table import parameter_tables
 from kernels.language.scope import Scope
 from kernels.language.strata import parse_key
@@ -61,6 +61,11 @@ class VariedEntry(ParameterEntry):
         return self
 
 
+def is_varied(parameter: Parameter) -> bool:
+    spec = parameter.entry.spec
+    return isinstance(spec, VariedEntry) and bool(spec.kinds)
+
+
 class Baseline:
     """The distribution of each varied parameter, and the value of any in the baseline run."""
 
@@ -69,11 +74,7 @@ class Baseline:
         self._values: dict[str, float] = {}
         self._distributions: dict[str, Distribution] = {}
         order = {place: i for i, place in enumerate(_written_places(layer))}
-        varied = [
-            parameter
-            for parameter in model.parameters.values()
-            if isinstance(parameter.entry.spec, VariedEntry) and parameter.entry.spec.kinds
-        ]
+        varied = filter(is_varied, model.parameters.values())
         for parameter in sorted(varied, key=lambda x: order[x.entry.place]):
             self.value(parameter.label)
             self._distributions[parameter.label] = self._distributions.pop(parameter.label)

@@ -143,9 +143,13 @@ def _rank_cautions(prcc: xr.Dataset) -> Iterator[_Caution | str]:
 
 
 def _pinned(flags: xr.DataArray) -> Iterator[str]:
+    names: dict[str, list[str]] = {}
     for i, name in enumerate(flags["parameter"].values):
         if (own := flags.isel(parameter=i, drop=True)).any():
-            yield f"The sampled `{name}` is replaced{_where(own)}, so its PRCC there is NaN."
+            names.setdefault(_where(own), []).append(name)
+    for where, pinned in names.items():
+        one, several = f" is replaced{where}, so its", f" are replaced{where}, so their"
+        yield f"{_Caution('The sampled ', one, several).of(pinned)} PRCC there is NaN."
 
 
 def _within_tolerance(summary: xr.Dataset, tolerance: float) -> Iterator[_Caution]:

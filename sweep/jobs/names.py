@@ -1,6 +1,8 @@
 """The user's names become dimensions and arrays of the cube, beside ours. None may clash."""
 
-from kernels.errors import Problems
+import sys
+
+from kernels.errors import Mistake, Problems
 from sweep.experiment import variables
 from sweep.experiment.experiment import Experiment
 from sweep.jobs.analysis import YIELDING
@@ -33,10 +35,19 @@ def check_names(experiment: Experiment) -> None:
         elif quantity.name in beside_runs | strata:
             problems.add(written / table / quantity.name, _OURS)
     for name in grid | strata | {quantity.name for quantity in quantities}:
-        if set(name) & set("/\\") or len(name.encode()) > _LONGEST:
-            cause = f"`{name}` cannot name an array: it holds a slash, or is too long."
-            problems.add(place, cause)
+        with problems.at(place):
+            _check_file_name(name)
     problems.raise_any()
+
+
+def _check_file_name(name: str) -> None:
+    if set(name) & set("/\\") or len(name.encode()) > _LONGEST:
+        raise Mistake(f"`{name}` cannot name an array: it holds a slash, or is too long.")
+    if name.encode(encoding := sys.getfilesystemencoding(), "replace") != name.encode():
+        raise Mistake(
+            f"`{name}` cannot name an array while file names are in {encoding}. Set PYTHONUTF8=1, "
+            "or choose another name."
+        )
 
 
 def _our_names(experiment: Experiment) -> tuple[set[str], set[str]]:

@@ -32,6 +32,14 @@ class Moments(Section):
     min: Number | None = None
     max: Number | None = None
 
+    @classmethod
+    def hint_for(cls, unknown: str) -> str:
+        """Never `mean` for `meanlog`: that is the slip to prevent."""
+        return (
+            " Give `mean` and `sd` of the quantity itself, not of its logarithm, or `ci95`; "
+            "`min` and `max` truncate."
+        )
+
     @model_validator(mode="before")
     @classmethod
     def _no_bare_numbers(cls, written: Any) -> Any:

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -156,6 +157,16 @@ def test_wrong_commands_give_status_2(command, words, message):
     done = command(*words.split())
     assert (done.status, done.out) == (2, "")
     assert message in done.err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere, file names are always Unicode")
+def test_a_name_that_the_locale_cannot_write_is_refused(tmp_path):
+    (tmp_path / "x.toml").write_text('model.outputs."λ" = 1', encoding="utf-8")
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    words = [sys.executable, "-m", "sweep", "x.toml"]
+    done = subprocess.run(words, cwd=tmp_path, env=ascii_only, capture_output=True, check=False)
+    assert done.returncode == 2
+    assert b"Set PYTHONUTF8=1" in done.stderr
 
 
 def test_version(command):

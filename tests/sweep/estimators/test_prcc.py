@@ -157,3 +157,22 @@ def test_labels_of_tables_and_arrays_are_kept():
 def test_wrong_arguments_are_refused(x, y, cause):
     with pytest.raises(sweep.InputError, match=cause):
         sweep.prcc(x, y)
+
+
+def test_labelled_samples_in_another_order_are_refused():
+    values = np.random.default_rng(0).random((9, 2))
+    x = xr.DataArray(values, {"sample": range(9), "parameter": ["a", "b"]}, ("sample", "parameter"))
+    y = x.sel(parameter="a").copy(data=values.sum(axis=1))  # with a `parameter` left over
+    np.testing.assert_array_equal(
+        sweep.prcc(x, y)["coefficient"], sweep.prcc(values, y.values)["coefficient"]
+    )
+    with pytest.raises(sweep.InputError, match="index differs"):
+        sweep.prcc(x, y.sortby(y))
+    with pytest.raises(sweep.InputError, match="needs the name `parameter`"):
+        sweep.prcc(x, x)
+
+
+def test_too_few_samples_give_nan_even_where_two_inputs_rank_alike():
+    x = np.array([[1, 1, 2], [2, 2, 4], [3, 3, 1], [4, 4, 3]])
+    with pytest.warns(UserWarning, match="too few samples"):
+        assert sweep.prcc(x, [1, 3, 4, 2])["coefficient"].isnull().all()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sweep
+from sweep.experiment.doubts import doubts
 from sweep.experiment.loading import load_experiment
 
 SIR = 'model = "sir"\n[time]\nend = 10\n'
@@ -97,6 +98,29 @@ def test_a_grid_over_a_solved_parameter_replaces_it_with_a_warning(run_toml):
     results = run_toml(solved + FUNCTION)
     assert results["runs/baseline"]["C"].values.tolist() == [3, 4]
     assert results.attrs["warnings"] == ["The grid sets `c`: its `where` is not used."]
+
+
+@pytest.mark.parametrize(
+    ("text", "warnings"),
+    [
+        ("[parameters]\nbeta = { uniform = [0.1, 0.3], value = 0.3 }", []),
+        (
+            "[parameters]\nbeta = { uniform = [0.1, 0.3], value = 3 }",
+            ["The baseline of `beta`, 3, lies outside its uniform(min 0.1, max 0.3)."],
+        ),
+        (
+            "[parameters]\nbeta = { spread = 0.1 }\n[grid]\nbeta = [1]",
+            ["The grid sets `beta`: its distribution is not used."],
+        ),
+        (
+            '[outputs]\nx = "at(I, 10)"\ny = "x + at(I, 50)"',
+            ["`y` reads time 50, outside the run from 0 to 10, which gives NaN."],
+        ),
+    ],
+)
+def test_what_is_allowed_but_doubtful_gets_a_warning(tmp_path, text, warnings):
+    (tmp_path / "x.toml").write_text(SIR + text)
+    assert doubts(load_experiment(tmp_path / "x.toml")) == warnings
 
 
 def test_a_dict_may_hold_arrays_and_tuples():
@@ -195,6 +219,14 @@ def test_a_file_means_the_same_however_it_is_saved(run_toml, tmp_path, encoding)
         (SIR + "[parametres]\nbeta = 1", "Did you mean `parameters`?"),
         (SIR + "[parameters]\nbeta = [0.1, 0.5]", "a range is written { uniform = [min, max] }"),
         (SIR + "[parameters]\nbeta = { min = 0.1, max = 0.5 }", "write { uniform = [min, max] }"),
+        (SIR + "[initial]\nI = { uniform = [1, 9] }", "Give the range to a name in"),
+        (SIR + "[parameters]\nI = { uniform = [1, 9] }", 'as in I = "I_start" under [initial]'),
+        (SIR + "[scenarios]\nx = { I = 3 }", 'as in I = "I_start" under [initial]'),
+        (SIR + "[parameters]\nN = 100", "a parameter (wrong.toml, line 5, parameters.N)"),
+        (
+            SIR + "[parameters]\nbeta = { lognormal = { meanlog = 1, sd = 1 } }",
+            "`meanlog` is not a known key. Give `mean` and `sd` of the quantity itself",
+        ),
         (SIR + "[initial]\nZ = 1", "`Z` has no equation"),
         (
             SIR + '[parameters]\nbeta = { spread = 0.1 }\n[lhs]\nsamples = 9\nkeep = "I > 3"',
