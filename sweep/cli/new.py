@@ -64,7 +64,7 @@ def command(options: Namespace) -> None:
         model=_string(name if name in built_in_models() else Path(options.model).as_posix()),
         record=f"[{', '.join(map(_string, outputs))}]",
     )
-    if model.system.rates or any(map(variables.has_time, variables.declared_outputs(model))):
+    if variables.needs_time(model):
         end = _ENDS.get(model.time_unit.casefold(), 50)
         text += _TIME.format(end=end, unit=_comment(model.time_unit), every=5 if end == 365 else 1)
     varied = _worth_varying(model)

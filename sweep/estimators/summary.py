@@ -4,7 +4,7 @@ import numpy as np
 
 from kernels.arrays import Floats, Integers
 from sweep.estimators.ranks import Sorted
-from sweep.estimators.statistic import COUNTS, Estimates, Statistic, counts
+from sweep.estimators.statistic import COUNTS, Estimates, Statistic, counts, power_of_two_near
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 
@@ -25,13 +25,15 @@ def summarise(columns: Sorted, wanted: Integers | int) -> Estimates:
     quantiles = below + (above - below) * (position % 1)
     median = quantiles[:, QUANTILES.index(0.5)]
     with np.errstate(all="ignore"):
+        scale = power_of_two_near(columns.at(used[:, None] - 1)[:, 0] - columns.values[:, 0])
         deviations = columns.values - median[:, None]
+        deviations *= 1 / scale[:, None]
         if used.min() < deviations.shape[1]:
             deviations[np.isnan(deviations)] = 0
         shift = deviations.sum(axis=1) / used
         squares = np.einsum("ij,ij->i", deviations, deviations) - used * shift**2
         sd = np.where(used > 1, np.sqrt(squares / (used - 1)), np.nan)
-    found = {"mean": median + shift, "sd": sd, "quantiles": quantiles}
+    found = {"mean": median + scale * shift, "sd": scale * sd, "quantiles": quantiles}
     return found | counts(used, wanted, columns.constant)
 
 

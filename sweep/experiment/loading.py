@@ -120,8 +120,7 @@ class _Loader:
         if self.file.time is not None:
             return self.file.time.settings()
         written = "time" in (key.strip().casefold() for key in self.recipe.document)
-        timed = any(map(variables.has_time, variables.declared_outputs(model)))
-        if not written and (model.system.rates or timed):
+        if not written and variables.needs_time(model):
             self.problems.add(self.place, "[time] is missing. It needs at least `end`.")
         return Settings()
 

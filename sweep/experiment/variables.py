@@ -8,7 +8,17 @@ from typing import Any
 import numpy as np
 
 from kernels.algebra.derivatives import at_zero
-from kernels.algebra.graph import EQUILIBRIA, THRESHOLDS, ZERO, Node, Reads, rebuilt, rewrite, walk
+from kernels.algebra.graph import (
+    EQUILIBRIA,
+    REDUCTIONS,
+    THRESHOLDS,
+    ZERO,
+    Node,
+    Reads,
+    rebuilt,
+    rewrite,
+    walk,
+)
 from kernels.arrays import Floats
 from kernels.errors import Mistake, suggestion
 from kernels.integration.status import Status
@@ -115,6 +125,13 @@ def diagnostic_values(name: str, found: Mapping[str, Any], count: int) -> Any:
 
 def has_time(quantity: Quantity) -> bool:
     return any(node.varies for node in quantity.nodes)
+
+
+def needs_time(model: Model) -> bool:
+    """Without equations too, if anything reads `t` or sums over it."""
+    values = [parameter.value for parameter in model.parameters.values()]
+    nodes = walk([*values, *nodes_of(list(model.quantities.values()))])
+    return bool(model.system.rates) or any(node.op in ("time", *REDUCTIONS) for node in nodes)
 
 
 def own_coordinates(

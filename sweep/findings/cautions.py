@@ -117,17 +117,16 @@ def _constancy(dataset: xr.Dataset) -> Iterator[_Caution]:
 
 def _rank_cautions(prcc: xr.Dataset) -> Iterator[_Caution | str]:
     measurable = (prcc["used"] > 0) & ~prcc["constant"]
-    coefficient, count = prcc["coefficient"].load(), prcc.sizes["parameter"]
-    if (too_few := measurable & (prcc["used"] < count + 2)).any():
-        yield _Caution(
-            "There are too few samples of ",
-            f"{_where(too_few, measurable)} for the PRCC of {count} parameters, which needs "
-            f"{count + 2}: it is NaN.",
-        )
-    yield from _pinned(prcc["pinned"].load())
-    if names := _parameters(coefficient.isnull() & measurable & ~too_few & ~prcc["pinned"]):
+    needed = prcc.sizes["parameter"] + 2
+    if (too_few := measurable & (prcc["used"] < needed)).any():
+        after = f"{_where(too_few, measurable)} for PRCC, which needs {needed}: it is NaN."
+        yield _Caution("There are too few samples of ", after)
+    # One time is enough for these, and all of them may not fit in memory.
+    coefficient, pinned = (_at_the_end(prcc[x]).load() for x in ("coefficient", "pinned"))
+    yield from _pinned(pinned)
+    if names := _parameters(coefficient.isnull() & _at_the_end(measurable & ~too_few) & ~pinned):
         yield f"The PRCC of {names} is NaN: its samples are constant, or follow from the others'."
-    if names := _parameters(exact := _at_the_end(abs(coefficient) == 1)):
+    if names := _parameters(exact := abs(coefficient) == 1):
         where = _where(exact.any("parameter"), _at_the_end(measurable))
         yield _Caution(
             "The ranks of ", f" follow exactly from {names}{where}; the others' PRCC is given as 0."

@@ -16,8 +16,8 @@ from sweep.jobs.ensemble import KEPT, NO_ROOT, PARAMETERS, UNDECIDED, Ensemble
 _PHRASES = {
     "status:stiff_solver": "were too stiff for RK4 and went to the stiff solver",
     "status:negative": "took a state below zero (status `negative`)",
-    "status:inaccurate": "failed to meet the tolerance (status `inaccurate`) and are left out",
-    "status:not_finite": "failed with an overflow or NaN (status `not_finite`) and are left out",
+    "status:inaccurate": "failed to meet the tolerance (status `inaccurate`)",
+    "status:not_finite": "failed with an overflow or NaN (status `not_finite`)",
     "R0_status:no_disease_free_state": "have no R0, since there is no disease-free equilibrium",
     "R0_status:f_negative": "have no R0, since F has a negative entry",
     "R0_status:v_not_m_matrix": (

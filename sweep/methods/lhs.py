@@ -78,8 +78,8 @@ class Lhs(Study):
             self._read_condition(options.keep)
         if self.samples < len(self.labels) + 2:
             self.warnings.append(
-                f"PRCC for {len(self.labels)} parameters needs at least {len(self.labels) + 2} "
-                f"samples, and [lhs] has {self.samples}: the coefficients are NaN."
+                f"PRCC needs {len(self.labels) + 2} samples, two more than there are parameters, "
+                f"and [lhs] has {self.samples}: the coefficients are NaN."
             )
         self._inputs: prcc.RankedInputs | None = None
         self._lock = threading.Lock()

@@ -9,7 +9,15 @@ from pydantic import Field
 
 from kernels.arrays import Floats
 from kernels.reading.schema import Section, Whole
-from sweep.estimators.statistic import COUNTS, Estimates, Statistic, blank, counts, is_constant
+from sweep.estimators.statistic import (
+    COUNTS,
+    Estimates,
+    Statistic,
+    blank,
+    counts,
+    is_constant,
+    power_of_two_near,
+)
 from sweep.methods.study import Columns, Context, Study, in_group
 
 _EACH = ("parameter",)
@@ -75,12 +83,13 @@ class Morris(Study):
         from SALib.analyze.morris import analyze
 
         x, y = points.reshape(-1, len(self.labels)), outputs.ravel()
+        scale = power_of_two_near(np.ptp(y))
         # Older versions of SALib take a seed of 0 for none.
         result = analyze(
-            self.unit_problem(), x, y, num_levels=self.levels, seed=self.context.seed + 1
+            self.unit_problem(), x, y / scale, num_levels=self.levels, seed=self.context.seed + 1
         )
-        found = {name: np.asarray(result[name]) for name in ("mu", "mu_star", "sigma")}
-        half = np.asarray(result["mu_star_conf"])
+        found = {name: scale * np.asarray(result[name]) for name in ("mu", "mu_star", "sigma")}
+        half = scale * np.asarray(result["mu_star_conf"])
         return found | {
             "mu_star_low": found["mu_star"] - half,
             "mu_star_high": found["mu_star"] + half,

@@ -237,6 +237,7 @@ def test_a_file_means_the_same_however_it_is_saved(run_toml, tmp_path, encoding)
         ('[time]\nend = 10\nmodel = "sir"', "`model` stands under a table"),
         ('[parameters]\nbeta = 1\nmodel = "sir"', "`model` stands under a table"),
         ('model = "sir"', "[time] is missing"),
+        ('model.outputs.x = "integral(t)"', "[time] is missing"),
         ('model = "dtms"', "Did you mean `dtsm`?"),
         ('model = "gone.toml"', "gone.toml"),
         ('record = ["prevalance"]\n' + SIR, "Did you mean `prevalence`?"),

@@ -128,6 +128,15 @@ def test_every_method_counts_failures_and_gives_nan_for_a_constant(run_toml):
     assert "Samples that gave no `broken` are left out" in said
 
 
+def test_spreads_scale_with_an_output_whose_square_is_out_of_range(run_toml):
+    outputs = '[outputs]\ntiny = "1e-200 * f"\nhuge = "1e200 * f"\n'
+    results = run_toml(ISHIGAMI + outputs + "[lhs]\nsamples = 20\n[morris]\nsamples = 9")
+    for name, factor in {"tiny": 1e-200, "huge": 1e200}.items():
+        for path in ("summary/{}/sd", "morris/{}/sigma", "morris/{}/mu_star_high"):
+            expected = factor * results[path.format("f")]
+            np.testing.assert_allclose(results[path.format(name)], expected, rtol=1e-9)
+
+
 def test_correlations_are_met_and_keep_each_margin(tmp_path):
     lhs = {"samples": 2000, "correlations": [["a", "b", 0.7], ["c", "b", -0.4]]}
     results = sweep.run(experiment(lhs=lhs), tmp_path, report=False)
