@@ -45,7 +45,8 @@ class Skeleton:
     @cached_property
     def layout(self) -> str:
         """A digest of where each number lies, whatever the descriptions say."""
-        nodes = {path: node | {"attributes": {}} for path, node in sorted(self.nodes.items())}
+        bare: dict[str, Any] = {"attributes": {}}
+        nodes = {path: node | bare for path, node in sorted(self.nodes.items())}
         return hashlib.sha256(_json(nodes)).hexdigest()[:16]
 
     def files(self) -> dict[str, bytes]:

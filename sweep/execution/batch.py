@@ -88,7 +88,10 @@ def submit(array: Path, finish: Path) -> tuple[str, str]:
     if shutil.which("sbatch") is None:
         raise RunError(f"There is no `sbatch` here. The scripts are in {array.parent}.")
     first = _sbatch(array)
-    return first, _sbatch(finish, f"--dependency=afterany:{first}")
+    try:
+        return first, _sbatch(finish, f"--dependency=afterany:{first}")
+    except RunError as error:
+        raise RunError(f"{error}\nThe parts are submitted all the same, as job {first}.") from None
 
 
 def _sbatch(script: Path, *options: str) -> str:

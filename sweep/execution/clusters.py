@@ -100,7 +100,7 @@ class ClusterCrew:
             self._wait_for(future)
             future.result()
         except (ImportError, AttributeError) as error:
-            if isinstance(error, AttributeError) and error.name != run_on_worker.__name__:
+            if isinstance(error, AttributeError) and run_on_worker.__name__ not in str(error):
                 raise
             cause = f"A worker cannot import episweep {__version__} ({error})."
             raise RunError(f"{cause} {SAME_VERSION}") from None

@@ -15,7 +15,10 @@ from sweep.methods.lhs import Lhs
 _PROGRAM = 400_000_000  # Python, the libraries and the kernels
 # Both with tied values and rejected samples, which double what a plain analysis takes.
 _BYTES_A_VALUE, _BYTES_A_RANK = 80, 8
+_ORDINARY = 2 * _PROGRAM  # up to here the allowances are too rough to refuse anything by
 _UNPAUSED = 0.8  # Dask pauses a worker beyond this share of its memory
+# As `distributed.system` reads them, which is slow to import.
+_CGROUP_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class MemoryNeed:
         return self.shared + jobs * self.per_job
 
     def shortfall(self, limit: int, holder: str) -> str | None:
-        if not self.per_job or self.total() <= limit:
+        if self.total() <= max(limit, _ORDINARY):
             return None
         return (
             f"The analyses need up to {size_text(self.total())} of memory in one process, and "
@@ -79,10 +82,6 @@ def memory_limit() -> int:
 
     limits = [psutil.virtual_memory().total, _slurm_grant(), *map(_cgroup_limit, _CGROUP_FILES)]
     return int(min(filter(None, limits)))
-
-
-# As `distributed.system` reads them; importing that would cost every run half a second.
-_CGROUP_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def _cgroup_limit(file: str) -> int:

@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import sys
 import venv
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -101,6 +102,7 @@ def test_submitting_without_sbatch_leaves_the_scripts(command, file, out, tmp_pa
     assert (out / "batch/parts.sh").exists()
 
 
+@pytest.mark.skipif(not find_spec("dask_jobqueue"), reason="needs the extra `cluster`")
 @pytest.mark.parametrize(
     ("kind", "lines"),
     [
@@ -111,7 +113,6 @@ def test_submitting_without_sbatch_leaves_the_scripts(command, file, out, tmp_pa
     ],
 )
 def test_a_workers_script_speaks_its_batch_systems_language(tmp_path, kind, lines):
-    pytest.importorskip("dask_jobqueue")
     table = Cluster(kind=kind, walltime="1-02:30:00", account="flu", queue="long")
     job = queues.jobqueue_class(table, Place("")).job_cls
     script = job("tcp://127.0.0.1:1", "name", **queues.job_options(table, tmp_path)).job_script()

@@ -74,6 +74,12 @@ def test_analyses_too_large_for_memory_are_refused_before_the_runs(
     assert run("--part", "1/9999").status == 0
 
 
+def test_a_small_experiment_is_never_refused_for_memory(finish, out, monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "300")
+    finish()
+    assert differences(out) == []
+
+
 def test_analyses_take_turns_when_memory_holds_only_one(finish, file, out, monkeypatch):
     need, compute = MemoryNeed.of(Plan(load_experiment(file))), Analysis.compute
     monkeypatch.setenv("SLURM_MEM_PER_NODE", str(-(-need.total() // 2**20)))

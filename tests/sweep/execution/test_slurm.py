@@ -9,6 +9,7 @@ import site
 import subprocess
 import venv
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,7 @@ from tests.sweep.execution.specimen import AWKWARD, differences
 
 OWN_SLURM = os.environ.get("WITH_SLURM_DIR")
 pytestmark = [
+    pytest.mark.skipif(not find_spec("dask_jobqueue"), reason="needs the extra `cluster`"),
     pytest.mark.skipif(not shutil.which("sbatch"), reason="there is no sbatch"),
     pytest.mark.skipif(
         not OWN_SLURM or os.environ.get("SLURM_CONF") != str(Path(OWN_SLURM, "slurm.conf")),
@@ -26,7 +28,7 @@ pytestmark = [
     ),
 ]
 
-# A worker's first job kills it, once.
+# The first worker to reach a Sobol chunk is killed.
 DIES_ONCE = """
 import os, sys
 def hook(event, arguments):
@@ -51,7 +53,6 @@ def with_cluster(file, **keys):
 
 @pytest.fixture(autouse=True)
 def empty_queue():
-    pytest.importorskip("dask_jobqueue")
     yield
     if jobs := queued():
         subprocess.run(["scancel", *jobs], check=True)
@@ -100,7 +101,8 @@ def test_queue_workers_give_the_same_cube_and_a_lost_one_is_replaced(
     launch, file, out, tmp_path, uninstalled
 ):
     (tmp_path / "dies_once.py").write_text(DIES_ONCE)
-    with_cluster(file, cores=2, worker_extra_args=["--preload", "dies_once.py"])
+    cores = min(2, len(os.sched_getaffinity(0)))
+    with_cluster(file, cores=cores, worker_extra_args=["--preload", "dies_once.py"])
     client = launch(setup=partial(processes.with_quick_replacement, uninstalled), cwd=tmp_path)
     wait_until(lambda: list(out.glob(".sweep/*/runs.*")))
     assert client.listens_on == {"127.0.0.1"}
