@@ -79,7 +79,7 @@ def _equation(part: str, key: str, entry: Mapping[str, Any]) -> Equation:
         right = _expression(entry.get("value"))
     unit = entry.get("unit")
     about = " ".join(filter(None, [entry.get("about"), unit and f"({unit})"]))
-    about = " Note: ".join(filter(None, [about, entry.get("note")]))
+    about = ". ".join(filter(None, [about, (note := entry.get("note")) and f"Note: {note}"]))
     sign = ":" if part == "new_infections" else "="
     return Equation(_key(key, rate=part == "equations"), right, about, sign)
 

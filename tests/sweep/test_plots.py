@@ -33,7 +33,7 @@ def logistic(t, beta, gamma=0.25):
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     def run(**experiment):
-        experiment = {"model": SIS, "time": TIME} | experiment
+        experiment = ({} if "model" in experiment else {"model": SIS, "time": TIME}) | experiment
         return sweep.run(experiment, tmp_path_factory.mktemp("plots"), report=False)
 
     return run
@@ -100,6 +100,17 @@ def test_a_scatter_plot_pairs_each_run_with_its_inputs(sampled):
     np.testing.assert_allclose(r0, beta / gamma)
     assert first.get_xlabel() == "β: contact (1/day)"
     assert beta.max() < 0.8
+
+
+def test_a_scatter_plot_finds_a_leading_parameter_inside_a_group(run):
+    varied = {name: {"uniform": [0, 1]} for name in "abc"}
+    results = run(
+        model={"parameters": dict.fromkeys("abc", 0), "outputs": {"y": "9*a + b + 3*c"}},
+        parameters=varied,
+        lhs={"samples": 200},
+        sobol={"samples": 16, "groups": {"pair": ["a", "b"]}},
+    )
+    assert [panel.get_xlabel() for panel in plots.scatter(results, "y").axes] == ["a", "c", "b"]
 
 
 @pytest.mark.parametrize(
@@ -221,6 +232,7 @@ def crowded(run):
     plans = [f"_{i}: $5 a head" + " for everyone in the district" * (i % 3) for i in range(8)]
     return run(
         model=model,
+        time=TIME,
         record=["y", "z"],
         parameters={name: {"spread": 0.9} for name in names},
         scenarios={name: {"effort": i / 100} for i, name in enumerate(plans)},

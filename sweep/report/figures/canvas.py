@@ -66,14 +66,8 @@ class Chart:
 class Canvas:
     """A figure in the making, with its panels in reading order."""
 
-    def __init__(
-        self,
-        count: int = 1,
-        height: float | None = None,
-        share_y: bool = False,
-        columns: int | None = None,
-    ) -> None:
-        self.columns = columns or (count if count < 4 else 2 if count == 4 else 3)
+    def __init__(self, count: int = 1, height: float | None = None, share_y: bool = False) -> None:
+        self.columns = 2 if count == 4 else min(count, 3)
         rows = math.ceil(count / self.columns)
         height = height or (3.1 if count == 1 else 2.6 if rows == 1 else 0.3 + 1.9 * rows)
         self.figure = Figure(

@@ -71,7 +71,7 @@ def _on_one_axis(shown: Sequence[Focus], times: Floats, found: Sequence[Floats])
         draw_line(canvas.panels[0], times, y, line_style(i))
         canvas.explain(with_meaning(state.results, state.name, 40), swatch(line_style(i)))
     unit = shown[0].baseline.attrs.get("unit")
-    y_label = plain("state" + f" ({unit})" * bool(unit), canvas.letters_up)
+    y_label = plain("size of each state" + f" ({unit})" * bool(unit), canvas.letters_up)
     canvas.label_edges(axis_label(shown[0].results, "time"), y_label)
     canvas.panels[0].margins(x=0.01)
     return canvas

@@ -137,6 +137,9 @@ def _heat_map(focus: Focus, across: str, up: str) -> Chart:
         edges = _cell_edges(x, panel.set_xscale), _cell_edges(y, panel.set_yscale)
         mesh = panel.pcolormesh(*edges, values, cmap="viridis", norm=scale, rasterized=True)
         panel.set_facecolor(PALE)
+        for axis, centres in ((panel.xaxis, x), (panel.yaxis, y)):
+            if len(centres) <= _FEWEST_CELLS and not spans_decades(centres):
+                axis.set_ticks(centres, [f"{value:.3g}" for value in centres])
         _draw_threshold(canvas, panel, each, along)
     bar = canvas.figure.colorbar(mesh, ax=canvas.panels, extend=extend)
     bar.set_label(axis_label(focus.results, focus.name, 36), fontsize=LARGE)

@@ -55,7 +55,7 @@ def over_time(focus: Focus, methods: Sequence[str]) -> Chart:
             panel.set_ylim(-1.03, 1.03)
         panel.axhline(0, color=INK, linewidth=0.6, zorder=1)
         panel.set_xlim(times[0], times[-1])
-        panel.set_ylabel(plain(f"{_TITLES[measure.group]} {typeset_plain(focus.name)}", 32))
+        panel.set_ylabel(plain(f"{_TITLES[measure.group]} {typeset_plain(focus.name)}", 24))
     return canvas.finish(
         focus,
         ["time"],

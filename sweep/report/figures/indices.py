@@ -199,7 +199,7 @@ def morris(focus: Focus) -> Chart:
     plane.axline((0, 0), slope=1, color=GREY, linewidth=0.6, linestyle=":")
     unit = focus.baseline.attrs.get("unit")
     in_units = f" ({unit})" * bool(unit)
-    size = plain(f"μ*: mean size of effect on {typeset_plain(focus.name)}{in_units}", 28, 3)
+    size = plain(f"μ*: mean |effect| on {typeset_plain(focus.name)}{in_units}", 28, 3)
     canvas.label_edges(size, "")
     plane.set_ylabel(plain(f"σ: sd of the effects{in_units}", 34))
     return canvas.finish(

@@ -32,7 +32,9 @@ class Numerals(ScalarFormatter):
         text = super().__call__(x, pos)
         if power := super().get_offset().removeprefix("1e"):
             return f"{text}×10{power.translate(_RAISED)}" if text.strip("−-0.") else "0"
-        return re.sub(r"(?<![.\d])\d{5,}", lambda digits: f"{int(digits[0]):,}", text)
+        if self.axis and max(map(abs, self.axis.get_view_interval())) >= 10_000:  # so not years
+            return re.sub(r"(?<![.\d])\d{4,}", lambda digits: f"{int(digits[0]):,}", text)
+        return text
 
     def get_offset(self) -> str:
         return ""
@@ -114,7 +116,7 @@ def heading(focus: Focus, *unsaid: str) -> str:
     point = focus.baseline
     parts = [
         f"{'scenario: ' * (name == 'scenario')}{setting(str(name), point[name].item())}"
-        for name in point.coords
+        for name in sorted(point.coords, key=lambda x: (x == "scenario", x == "time"))
         if name not in unsaid
     ]
     return ", ".join(parts)

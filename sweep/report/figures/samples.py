@@ -1,5 +1,7 @@
 """How an output is spread over the samples, and how it moves with each input."""
 
+from collections.abc import Collection
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -24,7 +26,7 @@ from sweep.report.figures.canvas import (
 from sweep.report.figures.labels import axis_label, plain
 from sweep.report.figures.selection import Variants
 
-_HISTOGRAM_SAMPLES, _SCATTER_SAMPLES = 10_000, 500
+_MOST_SAMPLES, _MOST_DOTS = 10_000, 500
 _MOST_ROWS, _LEADING = 40, 3
 
 
@@ -35,7 +37,7 @@ def distribution(focus: Focus) -> Chart:
 
 
 def _histogram(focus: Focus) -> Chart:
-    samples = selection.first_samples(focus, _HISTOGRAM_SAMPLES)
+    samples = selection.first_samples(focus, _MOST_SAMPLES)
     if not len(samples.values) or not focus.varies:
         raise NothingToDraw(f"`{focus.name}` does not vary there.")
     canvas, values = Canvas(height=2.8), samples.values
@@ -104,20 +106,16 @@ def _intervals(focus: Focus, rows: Variants) -> Chart:
 
 
 def scatter(focus: Focus) -> Chart:
-    samples = selection.first_samples(focus, _SCATTER_SAMPLES)
-    ranked = (
-        name for table in measures(focus).values() for name in table.dropna(subset="value").index
-    )
-    names = [name for name in dict.fromkeys(ranked) if name in samples.inputs][:_LEADING]
+    samples = selection.first_samples(focus, _MOST_SAMPLES)
+    names = _leading(focus, samples.inputs)
     if not names or not len(samples.values):
         raise NothingToDraw(f"no parameter has a measured effect on `{focus.name}` there.")
     canvas = Canvas(len(names), share_y=True)
     canvas.label_edges("", axis_label(focus.results, focus.name, canvas.letters_up))
     for panel, name in zip(canvas.panels, names, strict=True):
         x = samples.inputs[name]
-        panel.plot(
-            x, samples.values, "o", color=BLUE, markersize=2.5, alpha=0.45, markeredgewidth=0
-        )
+        dots = x[:_MOST_DOTS], samples.values[:_MOST_DOTS]
+        panel.plot(*dots, "o", color=BLUE, markersize=2.5, alpha=0.45, markeredgewidth=0)
         _draw_trend(canvas, panel, x, samples.values)
         panel.set_xlabel(axis_label(focus.results, name, canvas.letters + 3))
         if spans_decades(x):
@@ -127,11 +125,19 @@ def scatter(focus: Focus) -> Chart:
     if spans_decades(samples.values) and np.ptp(np.log10(samples.values)) < 12:
         canvas.panels[0].set_yscale("log")
     caption = f"`{focus.name}` against its leading parameters, in {samples.which}."
-    return canvas.finish(focus, [], caption)
+    fewer = f"Only the first {_MOST_DOTS} have a dot." * (len(samples.values) > _MOST_DOTS)
+    return canvas.finish(focus, [], caption, fewer)
+
+
+def _leading(focus: Focus, inputs: Collection[str]) -> list[str]:
+    """By the best measure that ranks them singly, as Sobol's indices of groups do not."""
+    rankings = [list(x.dropna(subset="value").index) for x in measures(focus).values()]
+    best = min(rankings, key=lambda names: not set(names) <= set(inputs), default=[])
+    return [name for name in best if name in inputs][:_LEADING]
 
 
 def _draw_trend(canvas: Canvas, panel: Axes, x: Floats, y: Floats) -> None:
-    if (count := min(len(x) // 25, 8)) > 1:
+    if (count := min(len(x) // 100, 12)) > 1:
         parts = np.array_split(np.argsort(x), count)
         medians = np.array([(np.median(x[part]), np.median(y[part])) for part in parts])
         canvas.explain("running median", panel.plot(*medians.T, color=ORANGE, linewidth=1.5)[0])
