@@ -46,7 +46,7 @@ def whole_command(experiment, *options, workers=2, cache=None):
     return Cost(cost.seconds, cost.peak_bytes, len(sizes), sum(sizes))
 
 
-def first_run(model, cache):
+def first_run(model, cache, record="S"):
     """A process that loads a model and runs it once, compiling whatever `cache` lacks."""
-    code = "import sys, sweep; sweep.simulate(sys.argv[1], times=[1], step=0.01)"
-    return python("-c", code, model, cache=cache)
+    code = "import sys, sweep; sweep.simulate(sys.argv[1], {}, [1], sys.argv[2], step=0.01)"
+    return python("-c", code, model, record, cache=cache)

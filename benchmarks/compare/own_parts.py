@@ -14,6 +14,7 @@ from benchmarks.processes import python
 from benchmarks.workloads import ChunkedArray, seir_by_age
 from kernels.algebra.derivatives import gradients
 from kernels.algebra.graph import walk
+from sweep.estimators.sorting import sort_columns
 from sweep.sampling.hypercube import Hypercube
 
 _SAMPLES, _PART, _PARAMETERS = 1_000_000, 16_384, 15
@@ -90,8 +91,14 @@ def _hypercube():
     yield "memory for that chunk, MB", "SciPy", *map(_peak_megabytes, (one_chunk, theirs))
 
 
+def _sorting():
+    column = np.random.default_rng(0).random((1, _SAMPLES))
+    sorts = {"ours": partial(sort_columns, column), "NumPy": partial(np.argsort, column)}
+    yield "ordering 1e6 values, s", "NumPy", *race(sorts).values()
+
+
 def measure(folder):
     with one_core():
-        rows = [*_derivatives(folder), *_chunks(folder), *_hypercube()]
+        rows = [*_derivatives(folder), *_chunks(folder), *_hypercube(), *_sorting()]
     header = "work", "library", "ours", "the library's"
     return {"own-parts": [table(header, *rows), hardware("sympy", "zarr", "scipy")]}

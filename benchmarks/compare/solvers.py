@@ -102,7 +102,7 @@ def measure(folder):
         judge = Judge(parameters)
         error = judge.error(ours(judge.parameters))
         processes.first_run("sir", folder)
-        cold, warm = (processes.first_run("dtsm", folder).seconds for _ in range(2))
+        cold, warm = (processes.first_run("dtsm", folder, "i").seconds for _ in range(2))
         entries = {_OURS: Entry(ours, RUNS, {}, error, cold - warm)}
         entries |= {x: judge.best_entry(peer, error, parameters) for x, peer in _PEERS.items()}
         seconds = race({x: partial(e.solve, parameters[:, : e.runs]) for x, e in entries.items()})

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.arrays import Flags, Floats, Integers
+from sweep.estimators.sorting import sort_columns
 from sweep.estimators.statistic import is_constant
 
 
@@ -22,10 +23,7 @@ class Sorted:
         valid = np.isfinite(columns)
         used = np.count_nonzero(valid, axis=1)
         whole = bool(valid.all())
-        # With a NaN, NumPy gives up its vector sort.
-        keys = columns if whole else np.where(valid, columns, np.inf)
-        order = np.argsort(keys, axis=1)
-        values = np.take_along_axis(keys, order, axis=1)
+        values, order = sort_columns(columns if whole else np.where(valid, columns, np.inf))
         if not whole:
             values[np.isinf(values)] = np.nan
         return cls(values, order, valid, used)
