@@ -24,6 +24,15 @@ _ARITY = dict.fromkeys((*_OF_NUMBERS, *_OF_RUNS), 1) | {"at": 2, "ifelse": 3, "p
 FUNCTIONS = (*_ARITY, *OVER_ARRAYS, "interpolate")
 _ARITY |= {"-": 1, "not": 1, "^": 2}
 _OTHER_SPELLINGS = {"ln": "log(x)", "pow": "x^y", "if": "ifelse(condition, a, b)"}
+_OTHER_SPELLINGS |= {
+    "uniform": "{ uniform = [min, max] }",
+    "normal": "{ normal = { mean = ..., sd = ... } }",
+}
+_OVER_TIME = {
+    "max": " Over time, write `peak(x)`.",
+    "min": " Over time, write `-peak(-x)`.",
+    "sum": " Over time, write `integral(x)`.",
+}
 _EXPECTED_NAMES = {"time": " Time is `t`.", "e": " For a power of e, write `exp(x)`."}
 _EXPECTED_NAMES |= dict.fromkeys(
     ("R0", "growth_rate"), " It is derived once the model has `infected` and [new_infections]."
@@ -202,7 +211,10 @@ class Lowering:
         terms = [self._node(arg, context) for arg in args]
         if len(terms) > 1 or (terms and self._unknown):
             return terms
-        raise Mistake(f"`{function}` needs several values, an array, or `x[j] for j in stratum`.")
+        hint = _OVER_TIME.get(function, "")
+        raise Mistake(
+            f"`{function}` needs several values, an array, or `x[j] for j in stratum`.{hint}"
+        )
 
     def _repeated(self, body: Tree, contexts: Sequence[_Context]) -> list[Node]:
         before = self._terms

@@ -158,7 +158,7 @@ class _Parser:
         if token.kind == "end":
             return Mistake(f"it ends after `{before.text}`." if self.position else "it is empty.")
         follows_value = before.kind in ("name", "number") or before.text == ")"
-        if follows_value and token.text == "if":
+        if follows_value and "if" in (before.text, token.text):
             return Mistake("write a choice as `ifelse(condition, a, b)`.")
         if follows_value and (token.kind in ("name", "number") or token.text == "("):
             return Mistake(

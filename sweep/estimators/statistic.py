@@ -42,7 +42,7 @@ def is_constant(lowest: Floats, highest: Floats) -> Flags:
         return (lowest <= highest) & (highest - lowest <= _ROUNDING * size)
 
 
-def power_of_two_near(size: Floats) -> Floats:
+def power_of_two_near(size: Floats | float) -> Floats:
     """A scale that rounds nothing, so that the square of 1e-200 or of 1e200 survives."""
     scale: Floats = np.ldexp(1.0, np.clip(np.frexp(size)[1], -1000, 1000))
     return scale

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, create_model
 
 from kernels.errors import Mistake
-from kernels.language.document import Additions
+from kernels.language.document import Additions, ModelFile
 from kernels.reading.schema import Names, Section, Whole
 from sweep.experiment.times import Time
 from sweep.methods.table import METHODS
@@ -70,6 +70,12 @@ class ExperimentFile(Additions):
     grid: dict[str, Any] = Field(default_factory=dict)
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
     cluster: Cluster | None = None
+
+    @classmethod
+    def hint_for(cls, unknown: str) -> str:
+        if unknown in ModelFile.key_names():
+            return " It belongs in the model's file, or under [model]."
+        return " PRCC comes with [lhs]." if unknown == "prcc" else super().hint_for(unknown)
 
     @property
     def methods(self) -> dict[str, Section]:

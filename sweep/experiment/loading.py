@@ -1,5 +1,6 @@
 """From a file or a dict to an `Experiment`, with all of its mistakes in one message."""
 
+import math
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from kernels import limits
+from kernels.algebra.graph import number
 from kernels.errors import Mistake, Place, Problems
 from kernels.integration.integrator import Settings
 from kernels.language.build import build_model
@@ -113,6 +115,7 @@ class _Loader:
             studies=studies,
         )
         self._check_size(experiment)
+        self._check_repeats(model, settings)
         problems.raise_any()
         return experiment
 
@@ -191,3 +194,12 @@ class _Loader:
             if (runs := experiment.point_count * study.row_count * study.samples) > limits.RUNS:
                 cause = f"{runs:,} runs are more than the limit of {limits.RUNS:,}."
                 self.problems.add(self.place / name, cause)
+
+    def _check_repeats(self, model: Model, settings: Settings) -> None:
+        """Where parameters decide how often an event happens, each run answers for itself."""
+        for event in model.system.events:
+            times = event.at, event.every, event.until or number(settings.end)
+            first, every, last = (x.value if x and x.op == "number" else math.nan for x in times)
+            if (min(last, settings.end) - max(first, settings.start)) / every > limits.SWITCHES:
+                cause = f"an event every {every:g} repeats more than the limit of "
+                self.problems.add(self.place, f"{cause}{limits.SWITCHES:,} times.")

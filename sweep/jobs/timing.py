@@ -12,7 +12,7 @@ from sweep.jobs.ensemble import Ensemble
 from sweep.jobs.plan import Plan
 from sweep.methods.study import Columns, Study
 
-_RUNS, _COLUMNS = (32, 256, 4096), (2, 16, 128)
+_RUNS, _COLUMNS = (64, 512, 4096), (2, 16, 128)
 _ENOUGH_SECONDS = 0.1
 _COLUMN_VALUES, _FEWEST_SAMPLES = 2**18, 256  # a larger study is timed at this size, and scaled
 
@@ -32,9 +32,9 @@ def _seconds_each(prepare: Callable[[int], Callable[[], object]], counts: Sequen
     """For one item of the first batch that takes long enough to time."""
     prepare(1)()  # imports and compiles
     for count in counts:
-        work, begun = prepare(count), time.perf_counter()
+        work, begun = prepare(count), time.thread_time()  # so a busy machine does not count
         work()
-        if (seconds := time.perf_counter() - begun) > _ENOUGH_SECONDS:
+        if (seconds := time.thread_time() - begun) > _ENOUGH_SECONDS:
             break
     return seconds / count
 

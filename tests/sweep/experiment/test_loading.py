@@ -227,6 +227,12 @@ def test_a_file_means_the_same_however_it_is_saved(run_toml, tmp_path, encoding)
             SIR + "[parameters]\nbeta = { lognormal = { meanlog = 1, sd = 1 } }",
             "`meanlog` is not a known key. Give `mean` and `sd` of the quantity itself",
         ),
+        (SIR + '[equations]\nI = "0"', "It belongs in the model's file"),
+        (SIR + "[prcc]\nsamples = 9", "PRCC comes with [lhs]"),
+        (SIR + '[outputs]\nx = "max(I)"', "Over time, write `peak(x)`"),
+        (SIR + '[outputs]\nx = "if I > 1 then 1 else 0"', "write a choice as `ifelse("),
+        (SIR + '[parameters]\nbeta = "uniform(1, 2)"', "Write `{ uniform = [min, max] }`"),
+        (SIR + "[[events]]\nat = 1\nevery = 1e-9\nset = { I = 1 }", "limit of 200,000 times"),
         (SIR + "[initial]\nZ = 1", "`Z` has no equation"),
         (
             SIR + '[parameters]\nbeta = { spread = 0.1 }\n[lhs]\nsamples = 9\nkeep = "I > 3"',
