@@ -9,6 +9,7 @@ from kernels.algebra.graph import leaves, walk
 from kernels.language.catalogue import built_in_models, load_model
 from kernels.language.lowering import TRIGONOMETRY
 from kernels.language.model import Model, Parameter
+from kernels.language.sbml import COMPARTMENT
 from sweep.cli.terminal import show_file
 from sweep.experiment import variables
 
@@ -78,9 +79,10 @@ def command(options: Namespace) -> None:
 
 
 def _worth_varying(model: Model) -> list[str]:
-    """Numbers other than 0, but not a `pi` that stands in a sine."""
+    """Numbers other than 0, but not a compartment's size, or a `pi` that stands in a sine."""
     angles = [x for x in walk(model.system.nodes) if x.op in TRIGONOMETRY]
     constant = {"pi"} & {x.value for x in leaves(angles, "parameter")}
+    constant |= {x for x, p in model.parameters.items() if p.about == COMPARTMENT}
     numbers = (x for x, p in model.parameters.items() if p.value.op == "number" and p.value.value)
     return [label for label in numbers if label not in constant][:_MOST_VARIED]
 

@@ -5,6 +5,8 @@ from typing import Any
 
 from kernels.errors import Place, missing_extra
 
+COMPARTMENT = "size of a compartment"  # the `about` of such a parameter
+
 
 def translate(text: str, place: Place) -> dict[str, Any]:
     """The tables that a TOML file of the same model would hold."""

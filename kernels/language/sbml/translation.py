@@ -6,6 +6,7 @@ from typing import Any
 import libsbml
 
 from kernels.errors import Mistake, Place, Problems
+from kernels.language.sbml import COMPARTMENT
 from kernels.language.sbml.events import event_tables, targets_of_events
 from kernels.language.sbml.formulas import names_in, numeral, operand, renamed
 from kernels.language.sbml.symbols import Symbols, dependents
@@ -134,6 +135,8 @@ class _Translation:
     def _read_values(self) -> None:
         symbols = self.symbols
         for name, element in symbols.elements.items():
+            if element.getTypeCode() == libsbml.SBML_COMPARTMENT:
+                symbols.about[name] = COMPARTMENT
             if assignment := self.model.getInitialAssignmentBySymbol(element.getId()):
                 self._define(symbols.starts, element.getId(), assignment)
             elif name not in symbols.rules:

@@ -125,6 +125,16 @@ def test_new_runs_unchanged_for_a_users_model(command, tmp_path):
     assert varied.values.tolist() == ["β[0-14]", "β[15+]", "k"]
 
 
+def test_new_records_an_sbml_models_states_and_leaves_its_compartment_alone(command, tmp_path):
+    pytest.importorskip("libsbml")
+    model = Path(__file__).parents[2] / "kernels" / "language" / "sir.xml"
+    (tmp_path / "new.toml").write_text(command("new", model).out, encoding="utf-8")
+    loaded = load_experiment("new.toml")
+    assert set("SIR") <= {quantity.name for quantity in loaded.recorded}
+    assert loaded.distributions
+    assert "town" in set(loaded.model.parameters) - set(loaded.distributions)
+
+
 @pytest.mark.parametrize("name", ["", "check", "models", "new", "status", "report", "batch"])
 def test_help_shows_an_example(command, name):
     done = command(*name.split(), "--help")
