@@ -1,6 +1,7 @@
 """Putting the infected back into the states that their infection draws from."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from itertools import compress
 
 import numpy as np
@@ -43,20 +44,20 @@ class Sources:
             -1, 1
         )
         self._typical = np.where(self._typical > 0, self._typical, self._arbitrary)
+        self._depleted = cache(self._depleted_by)  # each stratum of a model asks the same
         self.drawn_from = {x: self._drawn_from(term) for x, term in new.items()}
+
+    def _depleted_by(self, read: frozenset[Node]) -> list[Node]:
+        """Infection takes in proportion to what is there. Deaths from a total N do not."""
+        infectious = [x for x in self.infected if x in read]
+        exposed = [x for x in self.uninfected if x in read]
+        losses = gradients([self.rates[x] for x in exposed], infectious)
+        pairs = zip(exposed, losses, strict=True)
+        return [x for x, loss in pairs if x in leaves(loss.values(), "state")]
 
     def _drawn_from(self, infections: Node) -> list[Node]:
         """The states that, present alone, get infected, and that the infection takes from."""
-        read = set(leaves([infections], "state"))
-        infectious = [x for x in self.infected if x in read]
-        exposed = [x for x in self.uninfected if x in read]
-        # Infection takes in proportion to what is there. Deaths from a total N do not.
-        losses = gradients([self.rates[x] for x in exposed], infectious)
-        candidates = [
-            x
-            for x, loss in zip(exposed, losses, strict=True)
-            if x in leaves(loss.values(), "state")
-        ]
+        candidates = self._depleted(frozenset(leaves([infections], "state")))
         states = list(self.rates)
         points = np.array([[1.0 if x in self.infected else _TRACE] for x in states])
         points = points.repeat(len(candidates) + 1, axis=1)
