@@ -1,7 +1,7 @@
 """`[efast]`: the extended Fourier amplitude sensitivity test, through SALib.
 
-One more search curve belongs to a dummy that the model never sees, as in Marino and others (2008).
-Its indices are the noise floor.
+The other parameters' harmonics leak into a parameter's indices, and differently on each curve. So
+each curve has a twin on which its parameter is held at the median: what the twin shows is noise.
 """
 
 from functools import cached_property
@@ -19,10 +19,12 @@ from sweep.methods.study import Columns, Context, Study, in_group
 _STATISTICS = {
     "S1": Statistic("first-order index", ("parameter",)),
     "ST": Statistic("total index", ("parameter",)),
-    "S1_floor": Statistic("first-order index of a dummy parameter"),
-    "ST_floor": Statistic("total index of a dummy parameter"),
+    "S1_floor": Statistic("below this, it cannot be told from nothing", ("parameter",)),
+    "ST_floor": Statistic("below this, it cannot be told from nothing", ("parameter",)),
     **COUNTS,
 }
+_MARGIN = 2  # the leak varies with where the parameter is held
+_FLAT = 1e-24  # a variance, on curves scaled to a range of 1
 _EDGE = 1e-12  # a curve can touch 0 or 1, where a distribution may have no end
 
 
@@ -43,7 +45,7 @@ class Efast(Study):
     def __init__(self, options: EfastOptions, context: Context) -> None:
         super().__init__(options, context)
         self.samples, self.harmonics = options.samples, options.harmonics
-        self.rows = {"curve": [*self.labels, "(dummy)"]}
+        self.rows = {"curve": [*self.labels, *(f"held:{x}" for x in self.labels)]}
         if self.samples <= (distinct := 4 * self.harmonics**2 * (len(self.labels) - 1)):
             self.warnings.append(
                 f"With {self.samples:,} samples, [efast] moves some parameters at the same "
@@ -52,16 +54,14 @@ class Efast(Study):
 
     @cached_property
     def _curves(self) -> Floats:
-        """(parameter, curve, sample) in the unit cube."""
+        """(parameter, curve, sample) in the unit cube: SALib's curves, and then their twins."""
         from SALib.sample.fast_sampler import sample
 
-        own, with_dummy = (
-            sample(self.unit_problem(extra), self.samples, self.harmonics, seed=self.context.seed)
-            for extra in (0, 1)
-        )
-        points = np.vstack([own, with_dummy[-self.samples :, :-1]])
-        curves: Floats = points.T.reshape(len(self.labels), -1, self.samples)
-        return curves.clip(_EDGE, 1 - _EDGE)
+        count = len(self.labels)
+        points = sample(self.unit_problem(), self.samples, self.harmonics, seed=self.context.seed)
+        moving = points.T.reshape(count, count, self.samples).clip(_EDGE, 1 - _EDGE)
+        held = np.where(np.eye(count, dtype=bool)[..., None], 0.5, moving)
+        return np.concatenate([moving, held], axis=1)
 
     def values(self, samples: slice) -> Floats:
         return self.scaled(self._curves[..., samples])
@@ -71,19 +71,27 @@ class Efast(Study):
 
     def analyse(self, columns: Columns) -> Estimates:
         """A spectrum needs every point, so a curve with a failed run gives NaN."""
+        moving, held = np.split(columns.values, 2, axis=1)
+        found = {}
+        with np.errstate(all="ignore"):
+            flat = is_constant(moving.min(axis=2), moving.max(axis=2))
+            scale = np.where(flat, np.nan, np.ptp(moving, axis=2))[..., None]
+            moving, held = ((x - x.mean(axis=2, keepdims=True)) / scale for x in (moving, held))
+            leaked = self._variances(held)
+            for name, part in self._variances(moving).items():
+                found[name] = part / moving.var(axis=2)
+                floor = _MARGIN * leaked[name] / moving.var(axis=2)
+                found[f"{name}_floor"] = np.maximum(floor, self.context.tolerance)
+        whole = np.isfinite(columns.values[:, : len(self.labels)]).all(axis=2)
+        used, wanted = whole.sum(axis=1) * self.samples, len(self.labels) * self.samples
+        return in_group("efast", found | counts(used, wanted, np.asarray(flat.all(axis=1))))
+
+    def _variances(self, curves: Floats) -> Estimates:
+        """The parts of each curve's variance that S1 and ST count."""
         from SALib.analyze.fast import compute_orders
 
-        values = columns.values
-        finite = np.isfinite(values)
-        flat = is_constant(values.min(axis=2), values.max(axis=2))
-        whole = finite.all(axis=2)
-        frequency = (self.samples - 1) // (2 * self.harmonics)
-        indices = np.full((*values.shape[:2], 2), np.nan)
-        for where in map(tuple, np.argwhere(whole & ~flat)):
-            curve = (values[where] - values[where].mean()) / np.ptp(values[where])
-            indices[where] = compute_orders(curve, self.samples, self.harmonics, frequency)
-        first, total = indices[..., 0], indices[..., 1]
-        found = {"S1": first[:, :-1], "ST": total[:, :-1]}
-        found |= {"S1_floor": first[:, -1], "ST_floor": total[:, -1]}
-        used = whole.sum(axis=1) * self.samples
-        return in_group("efast", found | counts(used, finite[0].size, np.asarray(flat.all(axis=1))))
+        variance, frequency = curves.var(axis=2), (self.samples - 1) // (2 * self.harmonics)
+        shares = np.zeros((*variance.shape, 2))
+        for where in map(tuple, np.argwhere(variance > _FLAT)):
+            shares[where] = compute_orders(curves[where], self.samples, self.harmonics, frequency)
+        return {"S1": shares[..., 0] * variance, "ST": shares[..., 1] * variance}

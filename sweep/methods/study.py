@@ -95,9 +95,9 @@ class Study(ABC):
         pairs = zip(self.context.distributions.values(), unit, strict=True)
         return np.array([distribution.quantile(row) for distribution, row in pairs])
 
-    def unit_problem(self, extra: int = 0) -> dict[str, Any]:
+    def unit_problem(self) -> dict[str, Any]:
         """The unit cube as a SALib problem."""
-        names = [f"x{i}" for i in range(len(self.labels) + extra)]
+        names = [f"x{i}" for i in range(len(self.labels))]
         return {"num_vars": len(names), "names": names, "bounds": [[0.0, 1.0]] * len(names)}
 
 

@@ -127,8 +127,8 @@ def _morris(options: Options, results: xr.DataTree) -> Iterator[str]:
 def _efast(options: Options, results: xr.DataTree) -> Iterator[str]:
     yield (
         f"The extended Fourier amplitude sensitivity test (eFAST) used {options['samples']:,} "
-        f"samples on each curve and {options['harmonics']} harmonics, with a dummy parameter as "
-        "the noise floor (Marino et al., 2008)."
+        f"samples on each curve and {options['harmonics']} harmonics (Saltelli et al., 1999). Its "
+        "noise floor came from repeating each curve with its parameter held at the median."
     )
 
 

@@ -144,7 +144,6 @@ def _variance_shares(focus: Focus, prefix: str, method: str) -> Chart:
         [],
         f"{method} indices of `{focus.name}`: the share of its variance that a parameter explains "
         "alone (S1), and with its interactions (ST). A pale bar cannot be told from noise.",
-        "The floor is a dummy parameter's index: one close to it means nothing." * bool(prefix),
         _left_out(len(total), len(every)),
     )
 

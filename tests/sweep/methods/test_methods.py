@@ -13,6 +13,7 @@ from sweep.experiment.loading import load_experiment
 from sweep.findings.cautions import analysis_cautions
 from sweep.findings.focus import Focus
 from sweep.findings.statements import value_statements
+from sweep.methods.study import Columns
 from sweep.methods.table import METHODS
 
 ISHIGAMI = """
@@ -102,7 +103,24 @@ def test_efast_is_salib_run_directly(run_toml):
     ours = run_toml(ISHIGAMI + "[efast]\nsamples = 1025")["efast/f"]
     theirs = fast.analyze(PROBLEM, ishigami(fast_sampler.sample(dict(PROBLEM), 1025, seed=3)))
     np.testing.assert_allclose([ours["S1"], ours["ST"]], [theirs["S1"], theirs["ST"]], atol=1e-9)
-    assert 0 < ours["ST_floor"] < 0.5 * ours["ST"].min()
+    assert (ours["ST_floor"] < 0.5 * ours["ST"]).all()
+
+
+@pytest.mark.parametrize("samples", [65, 257, 1025])
+def test_an_idle_parameter_stays_below_the_floor_of_efast(samples):
+    passed = []
+    for seed in range(10):
+        source = experiment(seed=seed, efast={"samples": samples})
+        source["parameters"] = {name: {"uniform": [1, 2]} for name in "abc"}
+        study = load_experiment(source).studies["efast"]
+        a, b, _ = study.values(slice(None))
+        found = study.analyse(
+            Columns(np.array([a + b, a * a / b, np.exp(2 * a + b)]), samples, None)
+        )
+        passed.append([found[f"efast/{x}"] > found[f"efast/{x}_floor"] for x in ("S1", "ST")])
+    share = np.mean(passed, axis=(0, 1, 2))
+    assert share[0] == 1
+    assert share[2] == 0
 
 
 def test_every_method_counts_failures_and_gives_nan_for_a_constant(run_toml):
