@@ -56,6 +56,7 @@ def integrate(
     needs for none to exceed the run's base step.
     """
     prepare, look_ahead, probe, jump, observe, finish, switches, searches, rows, output = tapes
+    assert w.shape[1] == LANES  # tells LLVM that rows do not overlap, so that it uses vectors
     resolution = 1e-12 * max(abs(stops[0]), abs(stops[-1]), 1e-200)
     for block in range(0, inputs.shape[1], LANES):
         first = np.int64(block)
@@ -96,7 +97,7 @@ def integrate(
 @subroutine
 def _plan(w: Floats, goal: float, refinement: int) -> tuple[int, bool]:
     """Set each lane's next stretch. Returns the most steps, and whether all reach the goal."""
-    assert w.shape[1] == LANES  # tells LLVM that rows do not overlap, so that it uses vectors
+    assert w.shape[1] == LANES
     most, short = 0, 0
     for k in range(LANES):
         early = w[NEXT_SWITCH, k] < goal - w[RESOLUTION, k]

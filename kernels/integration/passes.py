@@ -42,11 +42,11 @@ class Pass:
 
     @property
     def finite(self) -> Flags:
-        return np.greater(self.endings[layout.FINITE, 1], 0)
+        return np.asarray(self.endings[layout.FINITE, 1] > 0)
 
     @property
     def negative(self) -> Flags:
-        return np.greater(self.endings[layout.NEGATIVE, 1], 0)
+        return np.asarray(self.endings[layout.NEGATIVE, 1] > 0)
 
     @property
     def step(self) -> Floats:
@@ -71,7 +71,7 @@ def run_pass(
     kernel: tuple[int, Floats] | None = None,
 ) -> Pass:
     """`kernel` is the address of another way to advance, with the scratch array that it reads."""
-    address, w = kernel or (program.kernel.address, program.scratch())
+    address, w = kernel or (program.kernel_for(inputs).address, program.scratch())
     result = blank_pass(program, stops, inputs.shape[1])
     arrays = np.ascontiguousarray(inputs), np.ascontiguousarray(base_steps)
     integrate(

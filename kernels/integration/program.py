@@ -33,6 +33,7 @@ from kernels.machine.tuning import tuned
 
 LOWEST = state("$lowest$")
 _SIZE_AT_START = state("$size$")
+_LARGE_MATRIX = 100  # elements
 _ROUNDING = 1e-10  # of the largest state: less negative than this is not reported
 
 # What a run says about itself, after its totals and their magnitudes.
@@ -45,6 +46,10 @@ def _least(nodes: Iterable[Node], initial: Node) -> Node:
 
 def _size(nodes: Iterable[Node], initial: Node) -> Node:
     return reduce(lambda so_far, node: where(abs(node) - so_far, abs(node), so_far), nodes, initial)
+
+
+def _is_in_a_matrix(node: Node) -> bool:
+    return node.op == "parameter" and "," in node.value
 
 
 class Program:
@@ -81,7 +86,11 @@ class Program:
         read = leaves([*everything, switches.signature], "parameter")
 
         held = [*LEAF.values(), *system.states, *initial, *read, *constants]
-        self.rows = {node: row for row, node in enumerate(dict.fromkeys(held))}
+        in_order = sorted(dict.fromkeys(held), key=_is_in_a_matrix)
+        self.rows = {node: row for row, node in enumerate(in_order)}
+        self._matrices = [
+            i for i, x in enumerate(parameters) if _is_in_a_matrix(x) and x in self.rows
+        ]
         self.constant_rows = [self.rows[node] for node in constants]
         self.output_row = len(self.rows)
         self.ending_count = len(ending)
@@ -147,6 +156,18 @@ class Program:
     @cached_property
     def kernel(self) -> Any:
         return compile_tape(self.step, self.output_row)
+
+    @cached_property
+    def _kernel_for_fixed_matrices(self) -> Any:
+        return compile_tape(self.step, self.output_row, len(self._matrices))
+
+    def kernel_for(self, inputs: Floats) -> Any:
+        """Large matrices that no run varies are read once for all lanes. The bits are the same."""
+        if len(self._matrices) < _LARGE_MATRIX:
+            return self.kernel
+        bits = inputs.view(np.int64)
+        fixed = (bits == bits[:, :1]).all(axis=1)[self._matrices].all()
+        return self._kernel_for_fixed_matrices if fixed else self.kernel
 
     def scratch(self) -> Floats:
         interpreted = (tape.rows for tape in self.tapes if isinstance(tape, Tape))

@@ -48,13 +48,14 @@ class _Writer:
 
     A piece keeps one register's worth of lanes in registers. An elementary function is one long
     chain of operations that wait on each other, so it takes all the lanes at once to fill the gaps.
+    Rows before the `shared` ones are kept from step to step, and those after them are temporary.
     """
 
-    def __init__(self, module: Any, code: Code, numbers: Sequence[float], kept_rows: int) -> None:
-        self.module, self.code, self.numbers = module, code, numbers
-        self.pieces, self.kept_rows = _pieces(code), kept_rows
+    def __init__(self, module: Any, code: Code, numbers: Sequence[float], shared: range) -> None:
+        self.module, self.code, self.numbers, self.shared = module, code, numbers, shared
+        self.pieces = _pieces(code)
         self.width = 8 if cpu_has("avx512f") else 4
-        narrow = kept_rows > _ROWS_IN_CACHE and not any(op in ELEMENTARY for op, *_ in code)
+        narrow = shared.stop > _ROWS_IN_CACHE and not any(op in ELEMENTARY for op, *_ in code)
         self.row_length = self.width if narrow else LANES
         # For each instruction: the rows that it reads, each with the instruction that wrote it.
         self.operands: list[list[tuple[int, int]]] = []
@@ -68,39 +69,42 @@ class _Writer:
                 sources = (source for _, source in read if source not in piece)
                 self.stored |= {x for x in sources if op in ELEMENTARY or not self._is_number(x)}
                 writer[target] = position
-        self.stored |= {position for row, position in writer.items() if row < kept_rows}
+        self.stored |= {position for row, position in writer.items() if row < shared.start}
 
     def _is_number(self, position: int) -> bool:
         return position >= 0 and self.code[position][0] == Op.NUMBER
 
-    def write_steps(self, builder: Any, w: Any, count: Any, spare: Any) -> None:
-        """A large model takes all its steps for a few lanes at a time, packed close in `spare`."""
+    def write_steps(self, builder: Any, w: Any, count: Any, table: Any) -> None:
+        """`table` is spare room: for one value of each shared row, and then for packed rows."""
+        self._write_copy(builder, self.shared, 1, (w, LANES), (table, 1))
         if self.row_length == LANES:
-            self._write_loop(builder, w, count)
+            self._write_loop(builder, count, w, table)
             return
-        written = 1 + max(row for _, row, *_ in self.code if row < self.kept_rows)
+        # A large model takes all its steps for a few lanes at a time, packed close.
+        packed = builder.gep(table, [INT64(math.ceil(self.shared.stop / 8) * 8)]), self.width
+        written = 1 + max(row for _, row, *_ in self.code if row < self.shared.start)
         with self._each_register(builder, w, LANES) as lanes:
-            self._write_copy(builder, self.kept_rows, (lanes, LANES), (spare, self.width))
-            self._write_loop(builder, spare, count)
-            self._write_copy(builder, written, (spare, self.width), (lanes, LANES))
+            self._write_copy(builder, range(self.shared.start), self.width, (lanes, LANES), packed)
+            self._write_loop(builder, count, packed[0], table)
+            self._write_copy(builder, range(written), self.width, packed, (lanes, LANES))
 
     @contextmanager
     def _each_register(self, builder: Any, w: Any, length: int) -> Iterator[Any]:
         with cgutils.for_range(builder, INT64(length // self.width)) as loop:
             yield builder.gep(w, [builder.mul(loop.index, INT64(self.width))])
 
-    def _write_copy(self, builder: Any, rows: int, *ends: tuple[Any, int]) -> None:
+    def _write_copy(self, builder: Any, rows: range, width: int, *ends: tuple[Any, int]) -> None:
         """From one place to another, each given with the length of its rows."""
-        with cgutils.for_range(builder, INT64(rows)) as loop:
+        with cgutils.for_range(builder, INT64(rows.stop), start=INT64(rows.start)) as loop:
             starts = (builder.gep(w, [builder.mul(loop.index, INT64(n))]) for w, n in ends)
-            source, target = (Lanes(builder, start, self.width) for start in starts)
+            source, target = (Lanes(builder, start, width) for start in starts)
             target.store(source.load())
 
-    def _write_loop(self, builder: Any, w: Any, count: Any) -> None:
+    def _write_loop(self, builder: Any, count: Any, w: Any, table: Any) -> None:
         with cgutils.for_range(builder, count):
-            self._write_step(builder, w)
+            self._write_step(builder, w, table)
 
-    def _write_step(self, builder: Any, w: Any) -> None:
+    def _write_step(self, builder: Any, w: Any, table: Any) -> None:
         for piece in self.pieces:
             op, target, *rows = self.code[piece.start]
             if op in ELEMENTARY:
@@ -108,7 +112,7 @@ class _Writer:
                 starts = [builder.gep(w, [INT64(row * LANES)]) for row in rows]
                 builder.call(self._elementary(op), starts)
             else:
-                builder.call(self._arithmetic(piece), [w])
+                builder.call(self._arithmetic(piece), [w, table])
 
     def _function(self, name: str, pointers: int, *, inline: bool) -> tuple[Any, Any]:
         kind = ir.FunctionType(ir.VoidType(), [_POINTER] * pointers)
@@ -128,26 +132,28 @@ class _Writer:
         return self.module.globals[name]
 
     def _arithmetic(self, piece: range) -> Any:
-        function, builder = self._function("piece", 1, inline=len(self.code) <= 4 * _PIECE)
+        function, builder = self._function("piece", 2, inline=len(self.code) <= 4 * _PIECE)
         with self._each_register(builder, function.args[0], self.row_length) as lanes:
-            self._write_lanes(builder, lanes, piece)
+            self._write_lanes(builder, lanes, function.args[1], piece)
         builder.ret_void()
         return function
 
-    def _write_lanes(self, builder: Any, first_lane: Any, piece: range) -> None:
+    def _write_lanes(self, builder: Any, first_lane: Any, table: Any, piece: range) -> None:
         overwritten = {self.code[position][1] for position in piece if position in self.stored}
         blank = Vector(builder, ir.Constant(ir.VectorType(DOUBLE, self.width), None))
         values: dict[int, Vector] = {}
 
         @cache
         def lanes(row: int) -> Lanes:
-            return Lanes(
-                builder, builder.gep(first_lane, [INT64(row * self.row_length)]), self.width
-            )
+            start = builder.gep(first_lane, [INT64(row * self.row_length)])
+            return Lanes(builder, start, self.width)
 
         def operand(row: int, source: int) -> Vector:
             if self._is_number(source):
                 return blank.of(self.numbers[self.code[source][2]])
+            if row in self.shared:
+                one_value = Lanes(builder, builder.gep(table, [INT64(row)]), 1)
+                return one_value.load(afresh=True).spread(self.width)
             if row not in values and row not in overwritten and len(piece) > _FITS_IN_REGISTERS:
                 return lanes(row).load(afresh=True)  # cheaper than spilling a register
             if row not in values:
@@ -167,9 +173,10 @@ class _Writer:
 @intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
 def _repeat(typing_context: Any, w: Any, count: Any, listing: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        code, numbers, kept_rows, rows = json.loads(listing.literal_value)
+        code, numbers, shared, rows = json.loads(listing.literal_value)
         spare = builder.gep(args[0], [INT64(rows * LANES)])
-        _Writer(builder.module, code, numbers, kept_rows).write_steps(builder, *args[:2], spare)
+        writer = _Writer(builder.module, code, numbers, range(*shared))
+        writer.write_steps(builder, args[0], args[1], spare)
         return context.get_dummy_value()
 
     return types.none(w, count, listing), generate
@@ -187,14 +194,18 @@ def call_kernel(typing_context: Any, address: Any, w: Any, count: Any) -> Any:
     return types.none(types.int64, w, types.int64), generate
 
 
-def compile_tape(tape: Tape, kept_rows: int) -> Any:
-    """A C function `(scratch, count)` that runs the tape `count` times. Keep it while in use."""
-    return _compile(json.dumps([tape.code.tolist(), tape.numbers.tolist(), kept_rows, tape.rows]))
+def compile_tape(tape: Tape, kept_rows: int, shared_rows: int = 0) -> Any:
+    """A C function `(scratch, count)` that runs the tape `count` times. Keep it while in use.
+
+    The caller may promise that the last of the kept rows are constant, and equal in all lanes.
+    """
+    shared = kept_rows - shared_rows, kept_rows
+    return _compile(json.dumps([tape.code.tolist(), tape.numbers.tolist(), shared, tape.rows]))
 
 
 def scratch_rows(tape: Tape) -> int:
-    """How many rows the compiled tape needs: its own, and room for eight lanes of each."""
-    return tape.rows + math.ceil(tape.rows * 8 / LANES)
+    """How many rows the compiled tape needs: its own, and room for nine values of each."""
+    return tape.rows + 9 * math.ceil(tape.rows / LANES)
 
 
 @lru_cache(maxsize=256)

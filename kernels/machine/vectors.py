@@ -84,9 +84,8 @@ class Vector:
         return self + -self.of(other)
 
     def __neg__(self) -> "Vector":
-        if self.factors:
-            return -self.factors[0] * self.factors[1]
-        return self._new(self.builder.fneg(self.value))
+        factors = self.factors and (-self.factors[0], self.factors[1])
+        return Vector(self.builder, self.builder.fneg(self.value), factors)
 
     def __truediv__(self, other: "Operand") -> "Vector":
         return self._binary("fdiv", other)
@@ -109,6 +108,11 @@ class Vector:
         operand = other.as_integers() if isinstance(other, Vector) else other
         bits = self.as_integers()._binary(instruction, operand)
         return self._new(self.builder.bitcast(bits.value, self.value.type))
+
+    def spread(self, width: int) -> "Vector":
+        """The first lane, in each of so many."""
+        firsts = ir.VectorType(INT32, width)(None)
+        return self._new(self.builder.shuffle_vector(self.value, self.value, firsts))
 
     def as_integers(self) -> "Vector":
         whole = ir.VectorType(INT64, self.value.type.count)

@@ -25,12 +25,13 @@ from kernels.integration.status import Status
 from kernels.language.catalogue import load_model
 from kernels.language.model import Model, Quantity
 from kernels.language.syntax import normal_name
+from kernels.machine.tape import LANES
 from kernels.reading.schema import validate
 from sweep.execution.threads import thread_scheduler
 from sweep.experiment import variables
 from sweep.experiment.times import Time
 
-_CHUNK_RUNS, _CHUNK_VALUES = 8192, 2**22
+_CHUNK_RUNS, _CHUNK_VALUES = 8160, 2**20  # not 8192, or a run's values would share a cache set
 
 
 def simulate(
@@ -176,7 +177,8 @@ class _Simulation:
             for name, coordinates in own.items()
         }
         per_run = sum(math.prod(array.shape[:-1]) for array in arrays.values())
-        length = max(32, min(_CHUNK_RUNS, _CHUNK_VALUES // max(per_run, 1)))
+        blocks = _CHUNK_VALUES // (per_run + len(model.parameters) + 1) // LANES
+        length = min(_CHUNK_RUNS, max(blocks, 1) * LANES)
         attrs = {quantity.name: variables.attributes(quantity) for quantity in self.quantities}
         for name in variables.diagnostics_of(model, variables.nodes_of(self.quantities)):
             arrays[name] = np.empty(count, variables.DIAGNOSTICS[name].dtype)

@@ -22,7 +22,7 @@ def sort_columns(columns: Floats) -> tuple[Floats, Integers]:
         return np.take_along_axis(columns, order, axis=1), order
     values, order = np.empty(columns.shape), np.empty(columns.shape, np.int64)
     for column, rising, positions in zip(columns, values, order, strict=True):
-        column = np.require(column, float, "CW")
+        column = np.require(column, float, ["C", "W"])
         starts = np.zeros((_DIGITS, _DIGIT + 1), np.int64)
         _sort_by_leading_bits(column.view(np.int64), rising.view(np.int64), positions, starts)
         np.take(column, positions, out=rising, mode="clip")  # the default mode makes a copy
