@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from kernels.errors import Problems
 from sweep.cube.results import open_results
 from sweep.execution.monitor import Monitor
-from sweep.execution.sweep_run import SweepRun, Workforce
+from sweep.execution.sweep_run import SweepRun
+from sweep.execution.workforce import Workforce
 from sweep.experiment.loading import Source, load_experiment
 from sweep.jobs.plan import Plan
 
@@ -27,13 +28,16 @@ def run(
 ) -> "xr.DataTree":
     """Start, resume or finish an experiment, given as a file or a dict, and open its results.
 
-    `client` is a Dask client or a scheduler's address. Warnings go to the logger `sweep`, and stand
-    in the attribute `warnings` of the result.
+    `client` is a Dask client or a scheduler's address. Warnings go to the logger `sweep`.
     """
-    plan = Plan(load_experiment(experiment))
-    sweep_run = SweepRun(plan, Path(out or default_folder(experiment)), Monitor())
+    from sweep.findings.cautions import analysis_cautions
+
+    plan, monitor = Plan(load_experiment(experiment)), Monitor()
+    sweep_run = SweepRun(plan, Path(out or default_folder(experiment)), monitor)
     sweep_run.finish(Workforce(workers, client), fresh)
     results = open_results(sweep_run.folder.path)
+    for sentence in analysis_cautions(results):
+        monitor.warn(sentence)
     if report:
         from sweep.report.writing import write_report
 
@@ -42,9 +46,8 @@ def run(
 
 
 def default_folder(experiment: Source) -> Path:
-    return Path(
-        "results", "experiment" if isinstance(experiment, Mapping) else Path(experiment).stem
-    )
+    name = "experiment" if isinstance(experiment, Mapping) else Path(experiment).stem
+    return Path("results", name)
 
 
 def salib_problem(experiment: Source) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from numbers import Integral, Real
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -60,8 +60,6 @@ def simulate(
     time = _time(times, {"start": start, "step": step, "tolerance": tolerance}, place, problems)
     if times is None and model.system.rates and _need_a_run(quantities):
         problems.add(place / "times", "give the times at which to record.")
-    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
-        problems.add(place / "workers", f"expected a whole number from 1 on, not {workers!r}.")
     names = [*(quantity.name for quantity in quantities), *model.strata]
     for name in set(names) & {"sample", "time", *variables.DIAGNOSTICS}:
         problems.add(place / "record", f"`{name}` is a name that the results need. Rename it.")

@@ -5,7 +5,8 @@ from argparse import Namespace
 from sweep.api.experiments import default_folder
 from sweep.cli.terminal import TerminalMonitor, show
 from sweep.cube.results import open_results
-from sweep.execution.sweep_run import SweepRun, Workforce
+from sweep.execution.sweep_run import SweepRun
+from sweep.execution.workforce import Workforce
 from sweep.experiment.loading import load_experiment
 from sweep.jobs.plan import Plan
 

@@ -70,15 +70,12 @@ def redescribe(plan: Plan, folder: ResultsFolder) -> None:
 
 def check_same_experiment(plan: Plan, attrs: Mapping[str, Any], folder: ResultsFolder) -> None:
     old, new = attrs["signature"], plan.signature
-    differences = [
-        f"{name} {'is new' if name not in old else 'is gone' if name not in new else 'differs'}"
-        for name in new | old
-        if old.get(name) != new.get(name)
-    ]
+    differences = [f"{name} changed" for name in new if old.get(name, new[name]) != new[name]]
+    differences += [f"{name} was added" for name in new if name not in old]
+    differences += [f"{name} was removed" for name in old if name not in new]
     # A change of order is mostly the echo of something added or taken away.
-    differences = [
-        x for x in differences if not x.startswith(("the order", "the list"))
-    ] or differences
+    causes = [x for x in differences if not x.startswith(("the order", "the list"))]
+    differences = causes or differences
     if differences:
         more = f", and {len(differences) - 8} more" if len(differences) > 8 else ""
         listed = "; ".join(differences[:8]) + more

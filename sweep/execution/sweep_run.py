@@ -9,8 +9,7 @@ from sweep.errors import RunError
 from sweep.execution import preparation, provenance
 from sweep.execution.disk import explaining_disk_errors
 from sweep.execution.monitor import Monitor, watching
-from sweep.execution.workforce import Crew
-from sweep.execution.workforce import Workforce as Workforce
+from sweep.execution.workforce import Crew, Workforce
 from sweep.jobs import trial
 from sweep.jobs.outcomes import outcome_sentences, tally_of
 from sweep.jobs.plan import Job, Plan, jobs_of

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 from kernels.errors import Place, refusal
@@ -34,8 +35,8 @@ def default_workers() -> int:
 def thread_scheduler(workers: int | None) -> Iterator[Get]:
     from dask.threaded import get
 
-    if workers is not None and workers < 1:
-        raise refusal(Place("workers"), f"it must be at least 1, not {workers}.")
+    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
+        raise refusal(Place("workers"), f"expected a whole number from 1 on, not {workers!r}.")
     pool, wait = ThreadPoolExecutor(workers or default_workers(), "sweep"), True
     try:
         yield partial(get, pool=pool)

@@ -3,7 +3,8 @@ import itertools
 import pytest
 
 from sweep.execution.monitor import Monitor
-from sweep.execution.sweep_run import SweepRun, Workforce
+from sweep.execution.sweep_run import SweepRun
+from sweep.execution.workforce import Workforce
 from sweep.experiment.loading import load_experiment
 from sweep.jobs.plan import Plan
 from tests.sweep.execution import processes

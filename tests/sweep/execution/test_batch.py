@@ -84,7 +84,7 @@ def test_a_python_without_the_package_finds_the_checkout(tmp_path):
 def test_batch_refuses_the_folder_of_another_experiment(command, file, finished):
     file.write_text(file.read_text().replace("seed = 3", "seed = 4"))
     result = command("batch", file, "--parts", 2, "--out", finished)
-    assert (result.status, "the seed differs" in result.err) == (2, True)
+    assert (result.status, "the seed changed" in result.err) == (2, True)
     assert not (finished / "batch").exists()
 
 

@@ -136,7 +136,7 @@ def edit(originals, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "named"),
     [
-        ("seed = 1", "seed = 2", "the seed differs"),
+        ("seed = 1", "seed = 2", "the seed changed"),
         ('["R0", "prevalence"]', '["R0"]', "what is recorded"),
         ("end = 4", "end = 6", "the times"),
         ("end = 4", "end = 4\nstart = -2", "the times"),
@@ -154,12 +154,12 @@ def edit(originals, tmp_path):
         ("fixed = 3", "fixed = 4", "parameter `fixed`"),
         ("= 2 * fixed", "= 3 * fixed", "parameter `solved`"),
         ("[0, 10]", "[0, 11]", "parameter `solved`"),
-        ("mu = 0.02", "mu = 0.02\nidle = 1", "parameter `idle` is new"),
+        ("mu = 0.02", "mu = 0.02\nidle = 1", "parameter `idle` was added"),
         ("shape = [1, 2]", "shape = [2, 1]", "the grid of `shape`"),
-        ("scale = [1, 3]\n", "", "the grid of `scale` is gone"),
+        ("scale = [1, 3]\n", "", "the grid of `scale` was removed"),
         (*swapped("shape = [1, 2]\n", "scale = [1, 3]\n"), "the order of the grid"),
         ("dose = 0.2", "dose = 0.3", "scenario `later`"),
-        ("later =", "sooner =", "scenario `sooner` is new"),
+        ("later =", "sooner =", "scenario `sooner` was added"),
         ('"R0 > 0"', '"R0 > 1"', "`keep` of [lhs]"),
         ("0.033,", "0.034,", "`file` of [lhs]"),
         ("mu,dose,weight", "dose,mu,weight", "`file` of [lhs]"),
@@ -188,7 +188,7 @@ def edit(originals, tmp_path):
         ("samples = 64", "samples = 64\nsecond_order = true", "`second_order` of [sobol]"),
         ("['beta'], b = ['gamma']", "['gamma'], b = ['beta']", "`groups` of [sobol]"),
         ("samples = 10", "samples = 10\nlevels = 6", "`levels` of [morris]"),
-        ("\n[efast]\nsamples = 65", "", "`samples` of [efast] is gone"),
+        ("\n[efast]\nsamples = 65", "", "`samples` of [efast] was removed"),
     ],
 )
 def test_a_change_is_refused_by_name(edit, tmp_path, old, new, named):
@@ -240,7 +240,7 @@ def test_a_refused_change_leaves_the_folder_alone(run, file, finished):
     for words in ([], ["--part", "1/2"]):
         result = run(*words)
         assert result.status == 2
-        assert "the parameter `beta` differs" in result.err
+        assert "the parameter `beta` changed" in result.err
     assert inodes_of(finished) == before
 
 

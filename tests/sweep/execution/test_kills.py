@@ -149,7 +149,7 @@ def test_of_two_experiments_that_race_for_a_folder_one_is_refused(launch, run, f
     assert run("--part", "1/9").status == 0
     loser.release()
     assert loser.wait() == 2
-    assert "the seed differs" in loser.printed
+    assert "the seed changed" in loser.printed
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
