@@ -7,7 +7,18 @@ as the judge.
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from kernels.algebra.graph import ONE, ZERO, Node, apply, ifelse, rebuilt, rewrite, total, walk
+from kernels.algebra.graph import (
+    ONE,
+    TIME,
+    ZERO,
+    Node,
+    apply,
+    ifelse,
+    rebuilt,
+    rewrite,
+    total,
+    walk,
+)
 
 Gradient = dict[Node, Node]
 
@@ -43,6 +54,11 @@ def along(roots: Iterable[Node], velocity: Mapping[Node, Node]) -> list[Node]:
     """How fast each root changes while each variable changes at its velocity."""
     seeds = {variable: {ONE: speed} for variable, speed in velocity.items()}
     return [gradient.get(ONE, ZERO) for gradient in _propagate(list(roots), seeds)]
+
+
+def time_derivatives(roots: Iterable[Node], rates: Mapping[Node, Node]) -> list[Node]:
+    """How fast each root changes while time passes, and the states follow these rates."""
+    return along(roots, {**rates, TIME: ONE})
 
 
 def _propagate(roots: Sequence[Node], known: dict[Node, Gradient]) -> list[Gradient]:

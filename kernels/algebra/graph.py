@@ -11,7 +11,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from enum import IntFlag
-from typing import Any
+from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -26,19 +26,23 @@ class Reads(IntFlag):
     REFERENCE = 8
 
 
+# As plain integers, since arithmetic on flags is slow.
+_STATE, _TIME, _RUN, _REFERENCE = map(int, Reads)
+
+TRIGONOMETRY = ("sin", "cos", "tan")
+ELEMENTARY = ("exp", "log", "log10", "sqrt", "abs", "tanh", "floor", *TRIGONOMETRY)
 REDUCTIONS = ("final", "at", "peak", "peak_time", "integral")
 COMPARISONS = ("lt", "le", "eq")
 THRESHOLDS = ("R0", "growth_rate")
 EQUILIBRIA = ("equilibrium", "equilibrium_eigenvalue")
 _PER_RUN = frozenset((*REDUCTIONS, *THRESHOLDS, *EQUILIBRIA, "solve"))
-_OWN_READS = {"state": 1, "time": 2, "reference": 8}
+_OWN_READS = {"state": _STATE, "time": _TIME, "reference": _REFERENCE}
 
 
 def _compare(test: Callable[[float, float], bool]) -> Callable[[float, float], float]:
     return lambda a, b: math.nan if math.isnan(a) or math.isnan(b) else float(test(a, b))
 
 
-_FUNCTIONS = ("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan", "tanh", "floor")
 _FOLD: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "sub": np.subtract,
@@ -51,7 +55,7 @@ _FOLD: dict[str, Callable[..., Any]] = {
     "lt": _compare(float.__lt__),
     "le": _compare(float.__le__),
     "eq": _compare(float.__eq__),
-    **{name: getattr(np, name) for name in _FUNCTIONS},
+    **{name: getattr(np, name) for name in ELEMENTARY},
 }
 
 
@@ -65,13 +69,13 @@ class Node:
         reads = _OWN_READS.get(op, 0)
         for arg in args:
             reads |= arg.reads
-        self.reads: int = (reads & 8) | 4 if op in _PER_RUN else reads
+        self.reads: int = (reads & _REFERENCE) | _RUN if op in _PER_RUN else reads
         self.size: int = min(1 + sum(arg.size for arg in args), 2**62)  # if written out as a tree
 
     @property
     def varies(self) -> bool:
         """Whether it changes during a run."""
-        return bool(self.reads & 3)
+        return bool(self.reads & (_STATE | _TIME))
 
     def __repr__(self) -> str:
         return f"<{self.op} {self.value}>" if not self.args else f"<{self.op} of {len(self.args)}>"
@@ -117,6 +121,7 @@ class Node:
 
 
 Operand = Node | float
+Key = TypeVar("Key")
 
 _NODES: WeakValueDictionary[Any, Node] = WeakValueDictionary()
 _NODES_LOCK = threading.Lock()
@@ -136,12 +141,17 @@ def number(value: float) -> Node:
 
 
 def parameter(label: str) -> Node:
-    """A leaf that is constant during a run. Labels that start with `$` are the engine's own."""
+    """A leaf that is constant during a run."""
     return _intern("parameter", (), label)
 
 
 def state(label: str) -> Node:
     return _intern("state", (), label)
+
+
+def is_internal(label: str) -> bool:
+    """Whether the engine made this leaf. Its labels start with `$`, as no user's name can."""
+    return label.startswith("$")
 
 
 TIME = _intern("time", (), None)
@@ -153,12 +163,16 @@ def apply(op: str, *operands: Operand, value: Any = None) -> Node:
     if op in _FOLD and all(arg.op == "number" for arg in args):
         with np.errstate(all="ignore"):
             return number(_FOLD[op](*(arg.value for arg in args)))
-    return _without_identity(op, args) or _intern(op, args, value)
+    return _shortcut(op, args) or _intern(op, args, value)
 
 
-def _without_identity(op: str, args: tuple[Node, ...]) -> Node | None:
+def _shortcut(op: str, args: tuple[Node, ...]) -> Node | None:
+    """The result, where it takes no operation: `x + 0`, `1 * x`, a choice that is decided."""
     if op == "ifelse" and args[0].op == "number":
-        return NAN if math.isnan(args[0].value) else args[1] if args[0].value else args[2]
+        condition, then, otherwise = args
+        if math.isnan(condition.value):
+            return NAN
+        return then if condition.value else otherwise
     if op in ("add", "sub") and args[1] is ZERO:
         return args[0]
     if op in ("mul", "div", "pow") and args[1] is ONE:
@@ -230,6 +244,12 @@ def substitute(roots: Iterable[Node], replacements: Mapping[Node, Node]) -> list
     for node in walk(roots, replacements.__contains__):
         new[node] = replacements.get(node) or rebuilt(node, [new[arg] for arg in node.args])
     return [new[root] for root in roots]
+
+
+def substitute_values(
+    nodes: Mapping[Key, Node], replacements: Mapping[Node, Node]
+) -> dict[Key, Node]:
+    return dict(zip(nodes, substitute(nodes.values(), replacements), strict=True))
 
 
 def digests(roots: Iterable[Node]) -> list[str]:

@@ -23,8 +23,9 @@ _OPERATIONS: dict[str, Callable[..., Expression]] = {
     "neg": operator.neg,
     "sqrt": sympy.sqrt,
 }
-_COMPARISONS = {"lt": "<", "le": "<=", "eq": "=="}
+_SIGNS = {"lt": "<", "le": "<=", "eq": "=="}
 _MOST_TERMS = 60  # the time to factor grows steeply, and erratically
+_LARGE_POWER = 100
 
 
 def to_sympy(root: Node) -> Expression:
@@ -37,13 +38,17 @@ def to_sympy(root: Node) -> Expression:
         elif node.op == "lookup" and args[0].is_Number:
             knots, values = node.value
             made[node] = _number(values[bisect_right(knots, float(args[0]))])
-        elif node.op == "pow" and args[1].is_Number and not abs(node.args[1].value or 0) < 100:
+        elif node.op == "pow" and args[1].is_Number and _is_large(node.args[1]):
             made[node] = args[0] ** sympy.Float(args[1])  # exactly, it could fill the memory
         elif args:
             made[node] = (_OPERATIONS.get(node.op) or sympy.Function(node.op))(*args)
         else:
             made[node] = sympy.Symbol(node.value or "t")
     return made[root]
+
+
+def _is_large(exponent: Node) -> bool:
+    return exponent.op == "number" and not abs(exponent.value) < _LARGE_POWER
 
 
 def _number(value: float) -> Expression:
@@ -65,7 +70,8 @@ def _terms(expression: Expression) -> tuple[int, int]:
         above = sum(count * below // own for count, own in parts)
     elif expression.is_Pow and expression.exp.is_Number:
         power = math.ceil(min(abs(float(expression.exp)), 10))
-        above, below = (max(count, 1 + (power > 4)) ** power for count in parts[0])
+        fewest = 2 if power > 4 else 1  # a high power is slow to factor even of a single term
+        above, below = (max(count, fewest) ** power for count in parts[0])
         above, below = (below, above) if expression.exp < 0 else (above, below)
     else:
         above = math.prod(count for count, _ in parts)
@@ -82,9 +88,9 @@ def tidy(expression: Expression) -> Expression:
 class _Printer(StrPrinter):  # type: ignore[misc]
     def _print_Function(self, call: Expression) -> str:
         name, args = call.func.__name__, [self._print(arg) for arg in call.args]
-        if name in _COMPARISONS:
-            return f"({args[0]} {_COMPARISONS[name]} {args[1]})"
-        if name == "ifelse" and call.args[0].func.__name__ in _COMPARISONS:
+        if name in _SIGNS:
+            return f"({args[0]} {_SIGNS[name]} {args[1]})"
+        if name == "ifelse" and call.args[0].func.__name__ in _SIGNS:
             args[0] = args[0][1:-1]
         return f"{name}({', '.join(args)})"
 
@@ -96,9 +102,7 @@ class _Printer(StrPrinter):  # type: ignore[misc]
                 others = [x for x in factors if x is not factor]
                 scale = [] if coefficient == -1 else [-coefficient]
                 turned = sympy.Mul(*scale, *others, -factor, evaluate=False)
-                return (
-                    str(super()._print_Mul(turned)) if turned.is_Mul else str(self._print(turned))
-                )
+                return str(super()._print_Mul(turned) if turned.is_Mul else self._print(turned))
         return str(super()._print_Mul(product))
 
 

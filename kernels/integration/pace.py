@@ -7,10 +7,20 @@ from functools import reduce
 import numpy as np
 
 from kernels.algebra.derivatives import along, gradients
-from kernels.algebra.graph import ONE, TIME, ZERO, Node, Reads, apply, leaves, walk, where
+from kernels.algebra.graph import (
+    ONE,
+    TIME,
+    TRIGONOMETRY,
+    ZERO,
+    Node,
+    Reads,
+    apply,
+    leaves,
+    walk,
+    where,
+)
 from kernels.arrays import Floats
 from kernels.integration.switches import BENDS, JUMPS
-from kernels.language.lowering import TRIGONOMETRY
 from kernels.language.model import System
 from kernels.machine.interpreter import Formula
 

@@ -7,7 +7,7 @@ from kernels.algebra import graph
 from kernels.algebra.derivatives import gradients
 from kernels.algebra.graph import NAN, ONE, ZERO, Node, Reads, apply, leaves, substitute
 from kernels.errors import Mistake, Problems, quoted
-from kernels.language.cautions import cautions
+from kernels.language.cautions import with_cautions
 from kernels.language.document import Described, Layer, ModelFile, OutputEntry, ParameterEntry
 from kernels.language.entries import Entry, Written, read_keys
 from kernels.language.events import read_events, with_changing_parameters
@@ -33,6 +33,7 @@ def build_model(layers: Sequence[Layer], problems: Problems) -> tuple[Model, Sco
 
 
 def _names_itself(written: Written) -> bool:
+    """As in `N = "N"`."""
     key = written.key
     spellings = (key.name, f"{key.name}[{','.join(key.subscripts or ())}]")
     return "".join(normal_name(str(written.spec.value)).split()) in spellings
@@ -54,11 +55,13 @@ class _Builder:
             cause = f"{len(equations):,} states are more than the limit of {limits.STATES:,}."
             self.problems.add(self.base.place / "equations", cause)
             raise self.problems.error()
-        settings = self._parameter_entries()
+        parameter_entries = self._parameter_entries()
         self._define()
         self._check_complete("state", equations)
         rates = {graph.state(x): self.scope.value(e, INSTANT) for x, e in equations.items()}
-        before, initial = self._initial(list(rates))
+        before_settling, initial = self._initial(list(rates))
+        parameters = self._parameters(parameter_entries)
+        events = tuple(event for layer in self.layers for event in read_events(layer, self.scope))
         model = Model(
             name=self.file.name,
             about=self.file.about,
@@ -66,10 +69,10 @@ class _Builder:
             note=self.file.note,
             time_unit=self.file.time_unit,
             strata=self.scope.strata.levels,
-            parameters=self._parameters(settings),
-            system=System(rates, tuple(e for x in self.layers for e in read_events(x, self.scope))),
+            parameters=parameters,
+            system=System(rates, events),
             initial=initial,
-            initial_before_settling=before,
+            initial_before_settling=before_settling,
             infected=self._infected(),
             new_infections=self._by_state("new_infections", INSTANT),
             disease_free=self._by_state("disease_free", CONSTANT),
@@ -78,7 +81,7 @@ class _Builder:
         )
         self._check_whole(model)
         self._explain_misplaced_keys()
-        return cautions(with_changing_parameters(model), self.scope)
+        return with_cautions(with_changing_parameters(model), self.scope)
 
     def _keys(self, layer: Layer, table: str, schema: type[Described]) -> list[Written]:
         written = getattr(layer.tables, table)
@@ -103,14 +106,14 @@ class _Builder:
                 self.problems.add(place, f"the {kind} is not given for {quoted(missing[:5])}.")
 
     def _parameter_entries(self) -> list[dict[str, Entry]]:
-        settings = []
+        tables = []
         for layer in self.layers:
             written, place = layer.tables.parameters, layer.place / layer.parameter_key
             for table, at in parameter_tables(written, place, layer.folder, self.problems):
                 keys = read_keys(table, layer.parameter_schema, at, layer.folder, self.problems)
-                settings.append(self._declare(keys, "parameter"))
-        self._check_complete("parameter", {x: e for table in settings for x, e in table.items()})
-        return settings
+                tables.append(self._declare(keys, "parameter"))
+        self._check_complete("parameter", {x: e for table in tables for x, e in table.items()})
+        return tables
 
     def _define(self) -> None:
         """Declare every definition and output, then work them out."""
@@ -150,43 +153,59 @@ class _Builder:
     def _gives(self, table: str) -> bool:
         return any(getattr(layer.tables, table) for layer in self.layers)
 
-    def _parameters(self, settings: Sequence[dict[str, Entry]]) -> dict[str, Parameter]:
+    def _last_to_give(self, table: str) -> Layer:
+        giving = [layer for layer in self.layers if getattr(layer.tables, table)]
+        return giving[-1] if giving else self.base
+
+    def _parameters(self, tables: Sequence[dict[str, Entry]]) -> dict[str, Parameter]:
         found: dict[str, Parameter] = {}
-        for label, entry in (item for table in settings for item in table.items()):
-            spec, earlier = entry.spec, found.get(label)
-            assert isinstance(spec, ParameterEntry)
-            if entry.value is None and spec.where is None and (earlier or not spec.needs_value):
-                value = earlier.value if earlier else NAN
-            elif spec.where:
-                value = self.scope.value(entry, Reads.RUN, unknown=label)
-            else:
-                value = self.scope.value(entry, CONSTANT)
-                if earlier and earlier.value.op != "solve":  # its own name is the model's value
-                    (value,) = substitute([value], {graph.parameter(label): earlier.value})
-            unit = spec.unit or (earlier.unit if earlier else "")
-            about = spec.about or (earlier.about if earlier else "")
-            found[label] = Parameter(label, value, entry, unit, about)
-        ties = {x: p.value for x, p in found.items() if p.value.op != "solve"}
-        uses = {x: [leaf.value for leaf in leaves([tie], "parameter")] for x, tie in ties.items()}
-        dependency_order(uses, {x: p.entry for x, p in found.items()}, self.problems)
+        for table in tables:
+            for label, entry in table.items():
+                earlier = found.get(label)
+                value = self._parameter_value(label, entry, earlier)
+                unit = entry.spec.unit or (earlier.unit if earlier else "")
+                about = entry.spec.about or (earlier.about if earlier else "")
+                found[label] = Parameter(label, value, entry, unit, about)
+        self._check_ties(found)
         return found
+
+    def _parameter_value(self, label: str, entry: Entry, earlier: Parameter | None) -> Node:
+        spec = entry.spec
+        assert isinstance(spec, ParameterEntry)
+        if entry.value is None and spec.where is None and (earlier or not spec.needs_value):
+            return earlier.value if earlier else NAN
+        if spec.where:
+            return self.scope.value(entry, Reads.RUN, unknown=label)
+        value = self.scope.value(entry, CONSTANT)
+        if earlier and earlier.value.op != "solve":  # its own name is the model's value
+            (value,) = substitute([value], {graph.parameter(label): earlier.value})
+        return value
+
+    def _check_ties(self, parameters: dict[str, Parameter]) -> None:
+        """Note those that go round in a circle."""
+        ties = {x: p.value for x, p in parameters.items() if p.value.op != "solve"}
+        uses = {x: [leaf.value for leaf in leaves([tie], "parameter")] for x, tie in ties.items()}
+        dependency_order(uses, {x: p.entry for x, p in parameters.items()}, self.problems)
 
     def _state_entries(self, layer: Layer, table: str) -> dict[str, Entry]:
         written = getattr(layer.tables, table)
         return self.scope.entries_for(written, layer.place / table, layer.folder, "state")
 
     def _by_state(self, table: str, allowed: int) -> dict[Node, Node]:
-        entries = {x: e for y in self.layers for x, e in self._state_entries(y, table).items()}
+        entries: dict[str, Entry] = {}
+        for layer in self.layers:
+            entries |= self._state_entries(layer, table)
         return {graph.state(x): self.scope.value(entry, allowed) for x, entry in entries.items()}
 
     def _initial(self, states: list[Node]) -> tuple[dict[Node, Node], dict[Node, Node]]:
         """Initial values without and with those that come from an equilibrium."""
-        plain, entries = dict.fromkeys(states, ZERO), {}
-        values = dict(plain)
+        values, plain = dict.fromkeys(states, ZERO), dict.fromkeys(states, ZERO)
+        entries: dict[str, Entry] = {}
         for layer in self.layers:
             for label, entry in self._state_entries(layer, "initial").items():
                 self._describe(entry.name, entry.spec)
-                x, entries[label] = graph.state(label), entry
+                entries[label] = entry
+                x = graph.state(label)
                 values[x] = self.scope.value(entry, ANYTHING & ~Reads.TIME)
                 plain[x] = plain.get(x, ZERO) if values[x].reads & Reads.RUN else values[x]
         return self._in_order(plain, entries), self._in_order(values, entries)
@@ -205,7 +224,7 @@ class _Builder:
         return values
 
     def _infected(self) -> tuple[Node, ...]:
-        layer = next((x for x in reversed(self.layers) if x.tables.infected), self.base)
+        layer = self._last_to_give("infected")
         labels = []
         for text in layer.tables.infected:
             with self.problems.at(layer.place / "infected"):
@@ -238,7 +257,7 @@ class _Builder:
         with self.problems.at(self.base.place):
             if not self.file.equations and not self._gives("outputs"):
                 raise Mistake("a model needs [equations] or [outputs].")
-        layer = next((x for x in reversed(self.layers) if x.tables.new_infections), self.base)
+        layer = self._last_to_give("new_infections")
         with self.problems.at(layer.place / "new_infections"):
             if model.new_infections and not self._gives("infected"):
                 raise Mistake('it needs `infected = ["..."]` at the top, above every [table].')

@@ -3,13 +3,13 @@
 import math
 from dataclasses import replace
 
-from kernels.algebra.graph import ZERO, leaves
+from kernels.algebra.graph import ZERO, is_internal, leaves
 from kernels.errors import quoted
 from kernels.language.model import Model
 from kernels.language.scope import Scope
 
 
-def cautions(model: Model, scope: Scope) -> Model:
+def with_cautions(model: Model, scope: Scope) -> Model:
     """The model with its warnings and notes. Its own `pi` in a sine is noted as a problem."""
     _check_own_pi(model, scope)
     warnings = [
@@ -38,14 +38,14 @@ def cautions(model: Model, scope: Scope) -> Model:
 
 def _about_events(model: Model) -> list[str]:
     warnings = []
-    changed = {x.value[1:] for x in model.system.rates if x.value.startswith("$")}
+    changed = {x.value.removeprefix("$") for x in model.system.rates if is_internal(x.value)}
     for label, tied in model.parameters.items():
         if read := [x.value for x in leaves([tied.value], "parameter") if x.value in changed]:
             warnings.append(
                 f"`{label}` keeps its starting value when an event sets {quoted(read)}. "
                 "Under [definitions] it would follow."
             )
-    timing = (x for e in model.system.events for x in (e.at, e.every, e.until) if x)
+    timing = (time for event in model.system.events for time in event.timing)
     if read := [x.value for x in leaves(timing, "parameter") if x.value in changed]:
         warnings.append(f"The times of events take {quoted(read)} as at the start.")
     return warnings
@@ -54,8 +54,8 @@ def _about_events(model: Model) -> list[str]:
 def _check_own_pi(model: Model, scope: Scope) -> None:
     if "pi" not in model.quantities:
         return
-    own = model.parameters["pi"].value if "pi" in model.parameters else None
-    own = own or model.quantities["pi"].nodes[0]
+    given = model.parameters.get("pi")
+    own = given.value if given else model.quantities["pi"].nodes[0]
     if own.op == "number" and abs(own.value - math.pi) < 0.002:
         return
     waiting, uses = list(scope.lowering.in_angles.items()), dict(scope.lowering.uses)

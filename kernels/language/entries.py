@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from kernels.errors import Mistake, Place, Problems
-from kernels.language.arrays import array_in
+from kernels.language.array_table import array_in
 from kernels.language.document import Described
 from kernels.language.strata import Key, Shape, Strata, parse_key
 from kernels.reading.folder import Folder

@@ -7,7 +7,18 @@ from functools import partial, reduce
 from typing import Any
 
 from kernels import limits
-from kernels.algebra.graph import ONE, TIME, ZERO, Node, apply, ifelse, number, total
+from kernels.algebra.graph import (
+    ELEMENTARY,
+    ONE,
+    TIME,
+    TRIGONOMETRY,
+    ZERO,
+    Node,
+    apply,
+    ifelse,
+    number,
+    total,
+)
 from kernels.errors import Mistake, Place, suggestion
 from kernels.language.entries import Entry
 from kernels.language.interpolation import interpolate, series_in
@@ -17,14 +28,14 @@ from kernels.language.syntax import Call, Chain, Comprehension, Items, Literal, 
 from kernels.reading.numbers import looks_numeric, to_number
 from kernels.reading.tables import names_a_table
 
-TRIGONOMETRY = ("sin", "cos", "tan")
-_OF_NUMBERS = ("exp", "log", "log10", "sqrt", "abs", "tanh", "floor", *TRIGONOMETRY)
 _OF_RUNS = ("final", "peak", "peak_time", "integral", "equilibrium", "reference")
-_ARITY = dict.fromkeys((*_OF_NUMBERS, *_OF_RUNS), 1) | {"at": 2, "ifelse": 3, "pi": 0}
+_ARITY = dict.fromkeys((*ELEMENTARY, *_OF_RUNS), 1) | {"at": 2, "ifelse": 3, "pi": 0}
 FUNCTIONS = (*_ARITY, *OVER_ARRAYS, "interpolate")
-_ARITY |= {"-": 1, "not": 1, "^": 2}
-_OTHER_SPELLINGS = {"ln": "log(x)", "pow": "x^y", "if": "ifelse(condition, a, b)"}
-_OTHER_SPELLINGS |= {
+_ARITY |= {"-": 1, "not": 1, "^": 2}  # operators that the parser gives as calls
+_OTHER_SPELLINGS = {
+    "ln": "log(x)",
+    "pow": "x^y",
+    "if": "ifelse(condition, a, b)",
     "uniform": "{ uniform = [min, max] }",
     "normal": "{ normal = { mean = ..., sd = ... } }",
 }
@@ -108,7 +119,8 @@ class Lowering:
         bindings = Bindings(self.strata, self.shapes, entry.position)
         before = self._terms
         node = self._node(parse(text), _Context(entry, bindings))
-        if not any(level for _, level in entry.position):
+        is_first_element = all(level == 0 for _, level in entry.position)
+        if is_first_element:
             self._check_terms(since=before, turns=entry.copies)
         if self._unknown:
             raise Mistake(" ".join(self._undefined(name) for name in list(self._unknown)[:10]))

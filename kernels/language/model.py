@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from kernels.algebra.graph import ZERO, Node, leaves, walk
+from kernels.algebra.graph import Node, leaves, walk
 from kernels.language.entries import Entry
 from kernels.language.strata import Shape
 
@@ -40,8 +40,12 @@ class Event:
     changes: Mapping[Node, Node]  # all read the states as they were before
 
     @property
+    def timing(self) -> list[Node]:
+        return [node for node in (self.at, self.every, self.until) if node is not None]
+
+    @property
     def nodes(self) -> list[Node]:
-        return [*filter(None, (self.at, self.every, self.until)), *self.changes.values()]
+        return [*self.timing, *self.changes.values()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,5 +108,7 @@ class Model:
     def derives_r0(self) -> bool:
         return "R0" in self.quantities and self.quantities["R0"].nodes[0].op == "R0"
 
-    def new_infections_into(self, infected: Node) -> Node:
-        return self.new_infections.get(infected, ZERO)
+    @property
+    def starts_from_an_output(self) -> bool:
+        """Whether an initial value needs a solver, as `equilibrium(I)` does."""
+        return any(value.reads for value in self.initial.values())

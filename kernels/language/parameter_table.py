@@ -122,6 +122,12 @@ def _entry(cells: dict[str, Cell], table: Table) -> dict[str, Any]:
     entry: dict[str, Any] = dict(text)
     if "value" in cells:
         entry["value"] = _value(cells.pop("value"), table)
+    return entry | _distribution(cells, table)
+
+
+def _distribution(cells: dict[str, Cell], table: Table) -> dict[str, Any]:
+    """The keys of an entry that say how it varies, from the cells that remain of its row."""
+    entry: dict[str, Any] = {}
     kind = re.sub(r"\W", "", normal_name(cell_text(cells.pop("distribution", ""))).casefold())
     if "choice" in cells and kind in ("", "choice"):
         options = cell_text(cells.pop("choice")).replace("|", " ").replace(";", " ").split()

@@ -45,15 +45,17 @@ def _distribute(op: str, body: Node, rest: list[Node]) -> Node:
     if op in _POINTWISE:
         parts = outermost([body], lambda x: x.op == "reference" or not x.reads & Reads.REFERENCE)
         return substitute([body], {x: _distribute(op, x, rest) for x in parts if x.varies})[0]
-    varying = [arg.varies for arg in body.args]
     if op == "integral" and body.op in ("add", "sub", "neg"):
         return rebuilt(body, [_distribute(op, arg, rest) for arg in body.args])
-    if op == "integral" and (body.op, varying) in (
-        ("mul", [True, False]),
-        ("mul", [False, True]),
-        ("div", [True, False]),
-    ):
+    if op == "integral" and _is_scaled_by_a_constant(body):
         return rebuilt(body, [_distribute(op, x, rest) if x.varies else x for x in body.args])
     raise Mistake(
         f"`{op}` sees one scenario at a time. Compare its results: `reference({op}(x)) - {op}(x)`."
     )
+
+
+def _is_scaled_by_a_constant(node: Node) -> bool:
+    if node.op not in ("mul", "div"):
+        return False
+    left, right = (arg.varies for arg in node.args)
+    return left != right if node.op == "mul" else left and not right

@@ -2,7 +2,6 @@
 
 import graphlib
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -15,8 +14,10 @@ from kernels.language.entries import Entry, Written, expand, read_keys
 from kernels.language.lowering import Lowering, name_leaf
 from kernels.language.references import distribute_references
 from kernels.language.strata import Shape, Strata, parse_key
+from kernels.language.syntax import sides_of
 from kernels.reading.folder import Folder
 
+# What an expression may read, by where it stands.
 CONSTANT = 0
 INSTANT = Reads.STATE | Reads.TIME
 ANYTHING = INSTANT | Reads.RUN | Reads.REFERENCE
@@ -43,7 +44,8 @@ class Scope:
     def declare(self, keys: Sequence[Written], kind: str) -> list[Written]:
         """Give each new name its kind and shape. Returns the keys that clash with no other kind."""
         accepted = []
-        for written in sorted(keys, key=lambda key: -self._strata_named(key)):
+        # A key such as `S[age]` shows the shape more surely than `S[child]` does.
+        for i, written in sorted(enumerate(keys), key=lambda pair: -self._strata_named(pair[1])):
             name = written.key.name
             with self.problems.at(written.place):
                 if self.kinds.get(name, kind) != kind:
@@ -51,9 +53,8 @@ class Scope:
                 self._places.setdefault(name, written.place)
                 if name not in self.shapes:
                     self.declare_name(name, kind, self.strata.shape_shown_by(written.key))
-                accepted.append(id(written))
-        kept = set(accepted)
-        return [written for written in keys if id(written) in kept]
+                accepted.append(i)
+        return [keys[i] for i in sorted(accepted)]
 
     def _clash(self, written: Written, kind: str) -> str:
         name = written.key.name
@@ -93,8 +94,8 @@ class Scope:
             if self.kinds.get(name) in kinds:
                 keys.append(written)
             else:
-                lacks = f"is not a {' or '.join(kinds)}"
-                lacks = "has no equation" if kinds == ("state",) else lacks
+                only_states = kinds == ("state",)
+                lacks = "has no equation" if only_states else f"is not a {' or '.join(kinds)}"
                 is_state = self.kinds.get(name) == "state"
                 hint = _start_hint(name) if is_state else suggestion(name, self.names(kinds))
                 self.problems.add(written.place, f"`{name}` {lacks}.{hint}")
@@ -107,7 +108,8 @@ class Scope:
             hint = suggestion(key.name, self.names([kind]))
             raise Mistake(f"`{key.name}` is not a {kind}.{hint}")
         shape = self.shapes[key.name]
-        return [self.strata.label(key.name, shape, i) for i in self.strata.select(key, shape)[1]]
+        _, indices = self.strata.select(key, shape)
+        return [self.strata.label(key.name, shape, index) for index in indices]
 
     def define(self, entries: Mapping[str, Entry]) -> None:
         """Work out definitions and outputs, each after those that it uses."""
@@ -128,7 +130,7 @@ class Scope:
             if entry.value is None:
                 raise Mistake("`value` is missing.")
             return self.lowering.lower(entry)
-        sides = re.split(r"(?<![<>!=])==?(?!=)", spec.where)
+        sides = sides_of(spec.where)
         if len(sides) != 2:
             raise Mistake('`where` must be one equation, such as "R0 = 1".')
         target = self.lowering.lower(entry, unknown)

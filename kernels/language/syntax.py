@@ -23,7 +23,7 @@ _TOKEN = re.compile(
 _SUPERSCRIPTS = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 # Loosest first. `not` binds between `and` and the comparisons.
-LEVELS = (("or",), ("and",), _COMPARISONS, ("+", "-"), ("*", "/"))
+PRECEDENCE = (("or",), ("and",), _COMPARISONS, ("+", "-"), ("*", "/"))
 _HINTS = {
     "=": " To compare, write `==`.",
     "&": " Write `and`.",
@@ -98,6 +98,11 @@ def split_subscripts(text: str) -> tuple[str, ...]:
     return tuple(normal_level(part).strip("\"'") for part in text.split(","))
 
 
+def sides_of(equation: str) -> list[str]:
+    """The texts around each `=` or `==`; `<=` and the like do not divide."""
+    return re.split(r"(?<![<>!=])==?(?!=)", equation)
+
+
 @lru_cache(maxsize=4096)
 def parse(text: str) -> Tree:
     return _Parser(text).whole()
@@ -126,7 +131,7 @@ class _Parser:
         self.depth = 0
 
     def whole(self) -> Tree:
-        tree = self.chain(0)
+        tree = self.chain()
         if self.next.kind != "end":
             raise self.unexpected()
         return tree
@@ -172,17 +177,18 @@ class _Parser:
         if self.depth > limits.NESTING:
             raise Mistake(f"it is nested deeper than the limit of {limits.NESTING}.")
 
-    def chain(self, level: int) -> Tree:
-        if level == len(LEVELS):
+    def chain(self, rank: int = 0) -> Tree:
+        """An expression whose operators bind at least as tightly as `PRECEDENCE[rank]`."""
+        if rank == len(PRECEDENCE):
             return self.signed()
-        if LEVELS[level] is _COMPARISONS and self.take("not"):
+        if PRECEDENCE[rank] is _COMPARISONS and self.take("not"):
             self.descend()
-            negated = Call("not", (self.chain(level),))
+            negated = Call("not", (self.chain(rank),))
             self.depth -= 1
             return negated
-        first, rest = self.chain(level + 1), []
-        while sign := self.take(*LEVELS[level]):
-            rest.append((sign, self.chain(level + 1)))
+        first, rest = self.chain(rank + 1), []
+        while sign := self.take(*PRECEDENCE[rank]):
+            rest.append((sign, self.chain(rank + 1)))
         return Chain(first, tuple(rest)) if rest else first
 
     def signed(self) -> Tree:
@@ -198,7 +204,7 @@ class _Parser:
 
     def atom(self) -> Tree:
         if self.take("("):
-            inner = self.chain(0)
+            inner = self.chain()
             self.expect(")")
             return inner
         token = self.next
@@ -217,7 +223,7 @@ class _Parser:
             if closing == ")" and self.take("["):
                 found.append(Items(self.arguments("]")))
             else:
-                found.append(self.looped(self.chain(0)))
+                found.append(self.looped(self.chain()))
             if not self.take(","):
                 self.expect(closing)
                 break

@@ -7,7 +7,7 @@ from html import escape
 from kernels.errors import Mistake
 from kernels.language.strata import parse_key
 from kernels.language.syntax import (
-    LEVELS,
+    PRECEDENCE,
     Call,
     Chain,
     Comprehension,
@@ -26,7 +26,7 @@ _GREEK = dict(zip(_LETTERS.split(), "αβγδεζηθικλμνξοπρστυφ�
 _GREEK |= {word.title(): letter.upper() for word, letter in _GREEK.items()}
 _LOWERED = dict(zip("0123456789aehijklmnoprstuvx", "₀₁₂₃₄₅₆₇₈₉ₐₑₕᵢⱼₖₗₘₙₒₚᵣₛₜᵤᵥₓ", strict=True))
 _SIGNS = {"-": "−", "*": "⋅", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠", "and": "∧", "or": "∨"}
-# How tightly each kind of tree binds; those of chains are their places in LEVELS.
+# How tightly each kind of tree binds; those of chains are their places in PRECEDENCE.
 _NOT, _SUM, _PRODUCT, _POWER, _ATOM = 1.5, 3, 4, 5, 6
 
 
@@ -108,7 +108,7 @@ def _name(name: str, subscripts: Iterable[str] = ()) -> str:
 def _binding(tree: Tree) -> float:
     match tree:
         case Chain(_, rest):
-            return next(i for i, signs in enumerate(LEVELS) if rest[0][0] in signs)
+            return next(i for i, signs in enumerate(PRECEDENCE) if rest[0][0] in signs)
         case Call(function, [Comprehension()]) if function.casefold() == "sum":
             return _SUM
         case Call(function):

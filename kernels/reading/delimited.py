@@ -19,18 +19,23 @@ def find_separator(text: str) -> tuple[str, str]:
     unquoted = re.sub(r'"[^"]*"', "x", text[:200_000]).split("\n")
     lines = [line.strip(" ") for line in unquoted if line.strip() and line.strip()[0] != "#"]
     # Commas come last: in a file with another separator they are decimal marks or prose.
+    with_commas = sum("," in line for line in lines)
     for separator in "\t;|":
-        split = [line for line in lines if separator in line.rstrip("\t")]
-        if 2 * len(split) > sum("," in line for line in lines) and not _inside(separator, lines):
+        split = sum(separator in line.rstrip("\t") for line in lines)
+        if 2 * split > with_commas and not _is_in_cells(separator, lines):
             return text, separator
-    if lines and not looks_numeric(lines[0]) and "," not in lines[0]:
-        one_number = (looks_numeric(line) and line.count(",") <= 1 for line in lines[1:])
-        if all(one_number) and any("," in line for line in lines):
-            return text, ";"
-    return text, ","
+    return text, ";" if _is_one_column(lines) else ","
 
 
-def _inside(sign: str, lines: Sequence[str]) -> bool:
+def _is_one_column(lines: Sequence[str]) -> bool:
+    """Whether a single heading stands over numbers whose commas mark decimals."""
+    if not lines or looks_numeric(lines[0]) or "," in lines[0]:
+        return False
+    one_number = (looks_numeric(line) and line.count(",") <= 1 for line in lines[1:])
+    return all(one_number) and any("," in line for line in lines)
+
+
+def _is_in_cells(sign: str, lines: Sequence[str]) -> bool:
     """Whether the sign is part of the cells, under headings that commas separate."""
     if sign in lines[0] or len({line.count(",") for line in lines}) > 1 or "," not in lines[0]:
         return False

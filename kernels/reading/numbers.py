@@ -71,13 +71,7 @@ def _from_text(written: str, mark: DecimalMark | None) -> float:
     if "/" in text:
         above, below = text.split("/")
         return _from_text(above, mark) / _from_text(below, mark)
-    for separator in ",.".replace(mark or "", ""):
-        if text.count(separator) == 1 and _grouped(text, separator):
-            decimal = text.replace(separator, mark) if mark else f"{text}0"
-            raise Mistake(
-                f"`{text}` is ambiguous: `{separator}` may mark decimals or thousands. Write "
-                f"{text.replace(separator, '')}, or {decimal} if it marks decimals."
-            )
+    _check_unambiguous(text, mark)
     point = decimal_mark_shown(text) or mark or ("," if text.count(".") > 1 else ".")
     whole, found, fraction = text.partition(point)
     for separator in ",.' ":
@@ -87,3 +81,13 @@ def _from_text(written: str, mark: DecimalMark | None) -> float:
     if not _PLAIN.fullmatch(plain):
         raise Mistake(f"expected a number, not `{written[:60]}`.")
     return float(plain)
+
+
+def _check_unambiguous(text: str, mark: DecimalMark | None) -> None:
+    for separator in (x for x in ",." if x != mark):
+        if text.count(separator) == 1 and _grouped(text, separator):
+            decimal = text.replace(separator, mark) if mark else f"{text}0"
+            raise Mistake(
+                f"`{text}` is ambiguous: `{separator}` may mark decimals or thousands. Write "
+                f"{text.replace(separator, '')}, or {decimal} if it marks decimals."
+            )

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
@@ -24,6 +25,7 @@ def listed(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
 
+# The lambda hides `mark`, in which pydantic would pass its own context.
 Number = Annotated[float, BeforeValidator(lambda value: to_number(value))]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Names = Annotated[list[str], BeforeValidator(listed)]
@@ -61,23 +63,29 @@ S = TypeVar("S", bound=Section)
 
 def validate(schema: type[S], document: Any, place: Place, problems: Problems) -> S | None:
     """As much of the document as is right, so that later checks can still run on it."""
-    first_pass = True
-    while True:
+    try:
+        return schema.model_validate(document)
+    except ValidationError as failure:
+        errors = failure.errors(include_url=False)
+    for error in errors:
+        keys = place.keys + _written_keys(document, error["loc"])
+        problems.add(replace(place, keys=keys), _cause(schema, error))
+    rest = copy.deepcopy(document)
+    while _remove_wrong(rest, errors):
         try:
-            return schema.model_validate(document)
+            return schema.model_validate(rest)
         except ValidationError as failure:
             errors = failure.errors(include_url=False)
-        if first_pass:
-            document = copy.deepcopy(document)
-            for error in errors:
-                keys = _written_keys(document, error["loc"])
-                problems.add(
-                    Place(place.file, place.keys + keys, place.lines), _cause(schema, error)
-                )
-        first_pass = False
-        paths = {_written_keys(document, error["loc"]) for error in errors}
-        if () in paths or not any([_remove(document, path) for path in paths]):  # noqa: C419
-            return None
+    return None
+
+
+def _remove_wrong(document: Any, errors: list[ErrorDetails]) -> bool:
+    """Remove the values that the errors concern. False if that cannot mend the document."""
+    paths = {_written_keys(document, error["loc"]) for error in errors}
+    if () in paths:
+        return False
+    removed = [_remove(document, path) for path in paths]
+    return any(removed)
 
 
 def _written_keys(document: Any, location: Keys) -> Keys:

@@ -1,10 +1,10 @@
 """The one place where a CSV file or a spreadsheet becomes rows of cells."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
@@ -57,7 +57,9 @@ class Table:
     def check_headed(self) -> None:
         """Refuse numbers past the last heading: the cells before them may have moved too."""
         width = max(i + 1 for i, heading in enumerate(self.headings) if heading)
-        for row in self.rows[1:] if width < len(self.headings) else ():
+        if width == len(self.headings):
+            return
+        for row in self.rows[1:]:
             if any(map(is_numeric, row.cells[width:])):
                 cause = "the row has more cells than headings. Is a comma a decimal mark?"
                 raise refusal(self.place.at_line(row.line), cause)
@@ -112,9 +114,12 @@ def read_table(path: Path) -> Table:
 
 
 def _decimal_mark(rows: Sequence[Row], usual: DecimalMark | None) -> DecimalMark | None:
+    """The one that the numbers show; None if they show both."""
     cells = (cell for row in rows[:1000] for cell in row.cells if isinstance(cell, str))
     shown = {decimal_mark_shown(cell) for cell in cells} - {None}
-    return shown.pop() if len(shown) == 1 else None if shown else usual
+    if not shown:
+        return usual
+    return shown.pop() if len(shown) == 1 else None
 
 
 def _trimmed(source: Iterable[tuple[int, Sequence[Cell]]], place: Place) -> tuple[Row, ...]:
@@ -141,9 +146,9 @@ def _title_rows(rows: Sequence[Row]) -> int:
     count = 0
     while count + 1 < min(len(rows), 100) and not any(map(is_numeric, rows[count].cells)):
         row, below = rows[count], rows[count + 1]
-        usual = Counter(map(_filled, rows[count + 1 : count + 50])).most_common(1)[0][0]
+        usual_width = mode(map(_filled, rows[count + 1 : count + 50]))
         more_text = not any(map(is_numeric, below.cells))
-        narrow = _filled(row) == 1 and (more_text or usual > 2)
+        narrow = _filled(row) == 1 and (more_text or usual_width > 2)
         if not (narrow or (more_text and _filled(row) < _filled(below))):
             break
         count += 1

@@ -31,6 +31,7 @@ _SLIPS = {
     r"""=\s*[^\s"'\[{]""": 'Put text and expressions in quotes, as in "1/70".',
 }
 _MOST_SYNTAX_ERRORS = 20
+_TOO_DEEP = f"it is nested deeper than the limit of {limits.NESTING}."
 
 
 def read_toml(path: Path, problems: Problems) -> tuple[dict[str, Any], Place]:
@@ -39,11 +40,10 @@ def read_toml(path: Path, problems: Problems) -> tuple[dict[str, Any], Place]:
 
 def parse_toml(text: str, name: str, problems: Problems) -> tuple[dict[str, Any], Place]:
     """The document and its place. After a syntax error, the others are listed with it."""
-    text = _STRING_OR_SPACE.sub(lambda found: " " if found[1] else found[0], text)
-    lines = text.split("\n")
+    lines = _with_plain_spaces(text).split("\n")
     place = Place(name, lines=_key_lines(lines))
     if any(len(keys) > limits.NESTING for keys in place.lines):  # tomllib would take minutes
-        raise refusal(place, f"it is nested deeper than the limit of {limits.NESTING}.")
+        raise refusal(place, _TOO_DEEP)
     for attempt in range(_MOST_SYNTAX_ERRORS):
         try:
             document = tomllib.loads("\n".join(lines))
@@ -60,13 +60,18 @@ def parse_toml(text: str, name: str, problems: Problems) -> tuple[dict[str, Any]
     raise problems.error()
 
 
+def _with_plain_spaces(text: str) -> str:
+    """TOML refuses non-breaking spaces. Those in strings and comments stay."""
+    return _STRING_OR_SPACE.sub(lambda found: " " if found[1] else found[0], text)
+
+
 def check_nesting(document: Any, place: Place) -> None:
     level = [document]
     for _ in range(limits.NESTING):
         inner = (item.values() if isinstance(item, dict) else item for item in level)
         level = [item for items in inner for item in items if isinstance(item, dict | list)]
     if level:
-        raise refusal(place, f"it is nested deeper than the limit of {limits.NESTING}.")
+        raise refusal(place, _TOO_DEEP)
 
 
 def _note_and_blank(message: str, lines: list[str], place: Place, problems: Problems) -> bool:

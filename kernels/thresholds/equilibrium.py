@@ -10,6 +10,7 @@ from kernels.algebra.graph import (
     COMPARISONS,
     ONE,
     TIME,
+    TRIGONOMETRY,
     ZERO,
     Node,
     Reads,
@@ -25,7 +26,6 @@ from kernels.algebra.graph import (
 )
 from kernels.arrays import Flags, Floats, Integers
 from kernels.integration.integrator import Integrator, Settings
-from kernels.language.lowering import TRIGONOMETRY
 from kernels.language.model import Model
 from kernels.machine.interpreter import Formula
 from kernels.thresholds.matrices import batches

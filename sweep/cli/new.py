@@ -5,9 +5,8 @@ import re
 from argparse import Namespace
 from pathlib import Path
 
-from kernels.algebra.graph import leaves, walk
+from kernels.algebra.graph import TRIGONOMETRY, leaves, walk
 from kernels.language.catalogue import built_in_models, load_model
-from kernels.language.lowering import TRIGONOMETRY
 from kernels.language.model import Model, Parameter
 from kernels.language.sbml import COMPARTMENT
 from sweep.cli.terminal import show_file

@@ -73,11 +73,13 @@ def _moment(trigger: Any, symbols: Symbols, changing: Set[str]) -> tuple[str, st
     else:
         at = f"max(0, {', '.join(times)})" if times else "0"
         if trigger.getInitialValue():  # then a trigger that holds at time 0 does not turn true
-            conditions.append(f"not ({' and '.join(f'0 {s} {x}' for s, x in lower) or 1})")
+            holds_at_start = " and ".join(f"0 {sign} {x}" for sign, x in lower) or "1"
+            conditions.append(f"not ({holds_at_start})")
     for sign, end in bounds:
         if sign[0] == "<":
             conditions.append(f"0 {sign} {end}")
-            conditions += [f"{x} {sign if s == '>=' else '<'} {end}" for s, x in lower]
+            for opens, start in lower:  # the window must not be empty
+                conditions.append(f"{start} {sign if opens == '>=' else '<'} {end}")
     return at, " and ".join(conditions)
 
 

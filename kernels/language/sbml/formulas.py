@@ -11,8 +11,6 @@ import libsbml
 from kernels import limits
 from kernels.errors import Mistake
 
-TRIGONOMETRY = ("sin", "cos", "tan", "sec", "csc", "cot")
-
 _UNDEFINED = "(0/0)"
 _CONSTANTS = {
     libsbml.AST_NAME_TIME: "t",
@@ -131,9 +129,9 @@ class Formulas:
             raise Mistake("with its functions written out, the model is past the limit of terms.")
         if node.getType() in _INFIX:
             sign, empty = _INFIX[node.getType()]
-            return (
-                f"-{args[0]}" if (sign, len(args)) == ("-", 1) else f" {sign} ".join(args) or empty
-            )
+            if sign == "-" and len(args) == 1:
+                return f"-{args[0]}"
+            return f" {sign} ".join(args) or empty
         operator = operator_of(node)
         if operator == "call":
             function = self._functions.get(node.getName())

@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from kernels.language.sbml.formulas import TRIGONOMETRY, Formulas, children, names_in, operator_of
+from kernels.language.sbml.formulas import Formulas, children, names_in, operator_of
 from kernels.language.syntax import KEYWORDS
+
+_TRIGONOMETRY = ("sin", "cos", "tan", "sec", "csc", "cot")
 
 
 class Symbols:
@@ -65,7 +67,7 @@ def _uses_trigonometry(model: Any) -> bool:
     holders = (x for x in model.getListOfAllElements() if hasattr(x, "getMath"))
     waiting = [x.getMath() for x in holders if x.isSetMath()]
     while waiting:
-        if operator_of(node := waiting.pop()) in TRIGONOMETRY:
+        if operator_of(node := waiting.pop()) in _TRIGONOMETRY:
             return True
         waiting += children(node)
     return False
