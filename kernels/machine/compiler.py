@@ -118,6 +118,7 @@ class _Writer:
         kind = ir.FunctionType(ir.VoidType(), [_POINTER] * pointers)
         function = ir.Function(self.module, kind, self.module.get_unique_name(name))
         function.linkage = "internal"
+        function.attributes.alignstack = 64  # or each spilled register may straddle cache lines
         if not inline:
             function.attributes.add("noinline")
         return function, ir.IRBuilder(function.append_basic_block())

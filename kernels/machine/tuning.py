@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from kernels.algebra.graph import ONE, Node, apply, ifelse, number, rebuilt, rewrite, walk
+from kernels.algebra.graph import ONE, Node, apply, ifelse, number, rebuilt, rewrite, total, walk
 
 _LARGEST_UNROLLED_POWER = 16
+_LONG_SUM = 8  # terms
 
 
 def tuned(roots: Sequence[Node]) -> list[Node]:
-    return _gather_constants(rewrite(roots, _cheaper))
+    return _split_long_sums(_gather_constants(rewrite(roots, _cheaper)))
 
 
 def _cheaper(node: Node, args: list[Node]) -> Node:
@@ -59,3 +60,24 @@ def _gather_constants(roots: Sequence[Node]) -> list[Node]:
         new[node] = constant * varying
         factors[node] = (constant, varying) if uses[node] == 1 else (ONE, new[node])
     return [new[root] for root in roots]
+
+
+def _split_long_sums(roots: Sequence[Node]) -> list[Node]:
+    """Each addition waits for the one before, so two half sums take half as long."""
+    nodes = list(walk(roots))
+    uses = Counter([*roots, *(arg for node in nodes for arg in node.args)])
+    sums = [node for node in nodes if node.op == "add" and node.varies]
+    unfinished = {node.args[0] for node in sums if uses[node.args[0]] == 1}
+    terms: dict[Node, list[Node]] = {}
+
+    def rule(node: Node, args: list[Node]) -> Node:
+        if node.op == "add" and node.varies:
+            so_far = terms.pop(node.args[0], None) or [args[0]]
+            so_far.append(args[1])
+            if node in unfinished:
+                terms[node] = so_far
+            elif len(so_far) >= _LONG_SUM:
+                return total(so_far[::2]) + total(so_far[1::2])
+        return rebuilt(node, args)
+
+    return rewrite(roots, rule)

@@ -105,5 +105,10 @@ def test_tuning_changes_values_by_rounding_only():
     expected = {apply("pow", X, p): x**p for p in np.arange(-17, 17.5, 0.5)}
     expected |= {X * a * Y / (a + 1) / (X + Y): x * rate * y / (rate + 1) / (x + y)}
     expected |= {a / (X + Y): rate / (x + y)}
+    for length in (7, 8, 9, 20):  # each sum starts with the one before
+        expected[total(X / (Y + k) for k in range(length))] = sum(
+            x / (y + k) for k in range(length)
+        )
+    expected[total(X * k + a for k in range(1, 12))] = 66 * x + 11 * rate
     found = interpreted(tuned(list(expected)), [X, Y, a], values)
     np.testing.assert_allclose(found, list(expected.values()), rtol=1e-14)
