@@ -15,7 +15,8 @@ from kernels.language.model import Model
 from kernels.thresholds.matrices import solve_each
 
 _MOST_ITERATIONS = 40
-_STARTS = 6  # off the middle: equal values, as of beta and gamma, are often a singular point
+# Starts lie off the middle: equal values, as of beta and gamma, are often a singular point.
+_STARTS = 6
 _NUDGE = 1e-5
 _TOWARDS_AN_END = 0.75  # the share of the way to an end of its bracket that one step may go
 
@@ -36,7 +37,7 @@ class Calibration:
         for _ in self.solved:  # enough for any chain of dependence, but not for a circle
             before = values[:, moved]
             values[:, moved] = after = self._in_turn(self._at(runs.take(moved), before))
-            moved[moved] = ~np.isclose(after, before, 1e-9, 0, equal_nan=True).all(axis=0)
+            moved[moved] = ~np.isclose(after, before, rtol=1e-9, atol=0, equal_nan=True).all(axis=0)
         values[:, moved] = np.nan
         unsolved = np.flatnonzero(np.isnan(values).any(axis=0))
         starts = np.random.default_rng(0).uniform(0.1, 0.9, (_STARTS // 2, len(values), 1))
@@ -80,18 +81,19 @@ class Calibration:
 
     def _at_once(self, runs: Runs, shares: Floats) -> tuple[Floats, Flags]:
         """Newton's method, from these shares of the way through the brackets; and its success."""
-        brackets = self._brackets(runs)
-        values = brackets[0] + shares * (brackets[1] - brackets[0])
+        low, high = self._brackets(runs)
+        values = low + shares * (high - low)
         found = np.zeros(len(runs), bool)
         active = np.arange(len(runs))
         for _ in range(_MOST_ITERATIONS):
-            part, x, ends = runs.take(active), values[:, active], brackets[..., active]
-            scale = np.abs(x) + 1e-9 * (ends[1] - ends[0])
+            part, x = runs.take(active), values[:, active]
+            scale = np.abs(x) + 1e-9 * (high - low)[:, active]
             residuals = self._residuals(part, x)
             nudges = _NUDGE * scale * np.eye(len(x))[..., None]
             changes = np.array([self._residuals(part, x + nudge) - residuals for nudge in nudges])
             step = -_NUDGE * scale * solve_each(changes.T, residuals.T).T
-            values[:, active] = x + np.clip(step, *(_TOWARDS_AN_END * (ends - x)))
+            down, up = (_TOWARDS_AN_END * (end[:, active] - x) for end in (low, high))
+            values[:, active] = x + np.clip(step, down, up)
             found[active] = (np.abs(step) <= self.settings.tolerance * scale).all(axis=0)
             active = active[~found[active] & np.isfinite(step).all(axis=0)]
             if not len(active):

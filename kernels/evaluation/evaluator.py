@@ -16,6 +16,7 @@ from kernels.algebra.graph import (
     THRESHOLDS,
     Node,
     Reads,
+    is_internal,
     outermost,
     parameter,
     substitute,
@@ -30,7 +31,7 @@ from kernels.machine.interpreter import Formula
 from kernels.thresholds.equilibrium import Equilibrium
 from kernels.thresholds.reproduction import Reproduction
 
-_SPECIAL = (*REDUCTIONS, *THRESHOLDS, *EQUILIBRIA, "solve", "reference")
+_WITH_A_SOLVER = (*REDUCTIONS, *THRESHOLDS, *EQUILIBRIA, "solve", "reference")
 
 
 @dataclass
@@ -48,17 +49,31 @@ class Results:
             self.diagnostics[name] = new if old is None else combine(old, new)
 
 
-def _specials(roots: Sequence[Node]) -> list[Node]:
-    return outermost(roots, lambda node: node.op in _SPECIAL)
+def _needing_solvers(roots: Sequence[Node]) -> list[Node]:
+    return outermost(roots, lambda node: node.op in _WITH_A_SOLVER)
+
+
+def _compares_scenarios(node: Node) -> bool:
+    return any(part.op == "reference" for part in _needing_solvers([node]))
+
+
+def _is_of_one_scenario(node: Node) -> bool:
+    return node.op in _WITH_A_SOLVER or not node.reads & Reads.REFERENCE
+
+
+def _needed_first(nodes: Sequence[Node]) -> list[Node]:
+    """What must be known before a run: as R0 is in `peak(I / R0)`, or the peak in `I / peak(I)`."""
+    holders = [x for x in _needing_solvers(nodes) if x.op in (*REDUCTIONS, "equilibrium")]
+    held = _needing_solvers([arg for holder in holders for arg in holder.args])
+    in_series = _needing_solvers([node for node in nodes if node.varies])
+    return held + [node for node in in_series if node.op in REDUCTIONS]
 
 
 class Evaluator:
     def __init__(self, model: Model, nodes: Sequence[Node], settings: Settings) -> None:
         self.model, self.nodes, self.settings = model, list(dict.fromkeys(nodes)), settings
-        self._compared = [x for x in self.nodes if any(y.op == "reference" for y in _specials([x]))]
-        parts = outermost(
-            self._compared, lambda x: x.op in _SPECIAL or not x.reads & Reads.REFERENCE
-        )
+        self._compared = [node for node in self.nodes if _compares_scenarios(node)]
+        parts = outermost(self._compared, _is_of_one_scenario)
         self._parts = [part for part in parts if part.op != "number"]
         # Both scenarios compute the same nodes, so that they take the steps they take alone.
         own = [part.args[0] if part.op == "reference" else part for part in self._parts]
@@ -69,18 +84,20 @@ class Evaluator:
     def __call__(self, runs: Runs, reference: Results | None = None) -> Results:
         """`reference` is what this gave for `runs.reference`, if that is at hand."""
         results = self._scenario(runs)
-        if self._compared and reference is None:
+        if not self._compared:
+            return results
+        if reference is None:
             reference = results if runs.reference is None else self._scenario(runs.reference)
+        parts = {
+            part: reference.values[part.args[0]] if part.op == "reference" else results.values[part]
+            for part in self._parts
+        }
         for node, formula in zip(self._compared, self._comparisons, strict=True):
-            assert reference is not None
             shape = (len(self.settings.times), len(runs)) if node.varies else (len(runs),)
-            inputs = np.zeros((len(self._parts), *shape))
-            for row, part in zip(inputs, self._parts, strict=True):
+            inputs = np.zeros((len(parts), *shape))
+            for row, (part, value) in zip(inputs, parts.items(), strict=True):
                 if node.varies or not part.varies:
-                    is_reference = part.op == "reference"
-                    row[:] = (
-                        reference.values[part.args[0]] if is_reference else results.values[part]
-                    )
+                    row[:] = value
             results.values[node] = formula(inputs.reshape(len(inputs), -1)).reshape(shape)
         return results
 
@@ -90,13 +107,13 @@ class _Scenario:
 
     def __init__(self, model: Model, nodes: list[Node], settings: Settings) -> None:
         self.model, self.nodes, self.settings = model, nodes, settings
-        direct = _specials(nodes)
-        holders = [x for x in direct if x.op in (*REDUCTIONS, "equilibrium")]
-        in_series = [x for x in _specials([x for x in nodes if x.varies]) if x.op in REDUCTIONS]
-        early = _specials([arg for holder in holders for arg in holder.args]) + in_series
+        early = _needed_first(nodes)
         self._early = Evaluator(model, early, settings) if early else None
         self._known = self._early.nodes if self._early else []
-        self._solved = [x for x in direct if x.op not in REDUCTIONS and x not in self._known]
+        # Reductions are carried along the run. The rest have solvers of their own.
+        self._solved = [
+            x for x in _needing_solvers(nodes) if x.op not in REDUCTIONS and x not in self._known
+        ]
         stand_ins = {x: parameter(f"$output {i}") for i, x in enumerate(self._known + self._solved)}
         self._parameters = parameter_leaves(model) + list(stand_ins.values())
         self._early_stand_ins = {x: stand_ins[x] for x in self._known}
@@ -110,7 +127,7 @@ class _Scenario:
     @cached_property
     def _start(self) -> Evaluator | Formula:
         model = self.model
-        if not any(value.reads for value in model.initial.values()):
+        if not model.starts_from_an_output:
             return Formula(list(model.initial.values()), parameter_leaves(model))
         before = replace(model, initial=model.initial_before_settling)
         return Evaluator(before, list(model.initial.values()), self.settings)
@@ -137,7 +154,7 @@ class _Scenario:
     def _integrator(self) -> Integrator:
         system = self.model.system
         signed = set(system.counters) - set(self.model.infected)  # a net benefit may be negative
-        core = [x for x in system.states if x not in signed and x.value[0] != "$"]
+        core = [x for x in system.states if x not in signed and not is_internal(x.value)]
         nodes = list(self._series.values()), list(self._totals.values())
         return Integrator(system, self._parameters, *nodes, core if self.model.infected else ())
 
@@ -159,10 +176,14 @@ class _Scenario:
             results.values.update(zip(self._totals, run.totals, strict=True))
             results.note(status=run.status, step=run.step, error_estimate=run.error)
         if not self.model.system.rates:
-            for node in self.nodes:
-                broken = ~np.isfinite(np.atleast_2d(results.values[node])).all(axis=0)
-                results.note(status=np.where(broken, Status.NOT_FINITE, 0).astype(np.int8))
+            self._mark_undefined(results)
         return results
+
+    def _mark_undefined(self, results: Results) -> None:
+        """A model without states has no integrator to say that a run failed."""
+        for node in self.nodes:
+            broken = ~np.isfinite(np.atleast_2d(results.values[node])).all(axis=0)
+            results.note(status=np.where(broken, Status.NOT_FINITE, Status.OK).astype(np.int8))
 
     def _solve(self, runs: Runs, values: Floats, initial: Floats, results: Results) -> None:
         by_kind = {node.op: node for node in self._solved}
@@ -185,7 +206,8 @@ class _Root:
     """A `solve`: the value of one parameter at which a residual is 0."""
 
     def __init__(self, model: Model, node: Node, settings: Settings) -> None:
-        self.label, (self.residual, *self.bracket) = node.value, node.args
+        self.label = node.value
+        self.residual, *self.bracket = node.args
         settings = replace(settings, times=(), verify=False)
         self._ends = Evaluator(model, self.bracket, settings)
         self._evaluator = Evaluator(model, [self.residual], settings)

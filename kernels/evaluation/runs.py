@@ -26,9 +26,11 @@ class Ties:
         ]
 
     def apply(self, values: Floats, factors: Floats | None = None, keep: str | None = None) -> None:
+        """Set the tied rows of `values`, but for that of the parameter `keep`."""
         for row, read, formula in self._steps:
             if keep is None or row != self.row[keep]:
-                values[row] = formula(values[read])[0] * (1 if factors is None else factors[row])
+                (tied,) = formula(values[read])
+                values[row] = tied if factors is None else tied * factors[row]
 
 
 def parameter_leaves(model: Model) -> list[Node]:

@@ -29,12 +29,8 @@ class Settlement:
     ) -> None:
         labels = list(model.parameters)
         values = {x: p.value for x, p in model.parameters.items() if x not in given}
-        self._defaults = np.array(
-            [
-                values[x].value if x in values and values[x].op == "number" else np.nan
-                for x in labels
-            ]
-        )
+        numbers = {x: value.value for x, value in values.items() if value.op == "number"}
+        self._defaults = np.array([numbers.get(label, np.nan) for label in labels])
         self.solved = {x: value for x, value in values.items() if value.op == "solve"}
         ties = {x: value for x, value in values.items() if value.op not in ("number", "solve")}
         self._ties = Ties(labels, ties)
@@ -68,6 +64,7 @@ class Settlement:
             own = values.copy() if scenario else values
             for (label, node), new in zip(scenario.items(), formula(values), strict=True):
                 row = ties.row[label]
+                # A value made from the parameter's own has its factor already.
                 nudged = self._parameters[row] in leaves([node], "parameter")
                 own[row] = new if factors is None or nudged else new * factors[row]
             if scenario:

@@ -54,6 +54,10 @@ class StepCheck:
         steps = np.concatenate([automatic(runs).diagnostics["step"] for runs in batches])
         if np.isnan(steps).any():
             return None
-        smallest = min(0.8 * steps.min(), (self.settings.step or 0) / 2)
-        unit = 10.0 ** math.floor(math.log10(smallest))
-        return float(unit * max(lead for lead in (1, 2, 5) if lead * unit <= smallest * (1 + 1e-9)))
+        return _rounded_down(min(0.8 * steps.min(), (self.settings.step or 0) / 2))
+
+
+def _rounded_down(step: float) -> float:
+    """To 1, 2 or 5 times a power of ten."""
+    unit = 10.0 ** math.floor(math.log10(step))
+    return float(unit * max(lead for lead in (1, 2, 5) if lead * unit <= step * (1 + 1e-9)))

@@ -9,10 +9,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 
-from kernels.algebra.derivatives import along
+from kernels.algebra.derivatives import time_derivatives
 from kernels.algebra.graph import (
     INFINITY,
-    ONE,
     TIME,
     ZERO,
     Node,
@@ -20,6 +19,7 @@ from kernels.algebra.graph import (
     ifelse,
     parameter,
     substitute,
+    substitute_values,
     total,
     walk,
     where,
@@ -30,6 +30,8 @@ Rates = Mapping[Node, Node]
 
 @dataclass(frozen=True)
 class Legs:
+    """A step in one leg, or in two: up to the first crossing, and beyond it."""
+
     rates: list[Rates]
     lengths: list[Node]
     fixed: dict[Node, Node]  # stand-ins in the rates, and their values for the whole step
@@ -58,26 +60,31 @@ def _margins(rates: Rates) -> dict[Node, Node]:
     """The comparisons that the states move, each with what is positive while it is true."""
     tests = [x for x in walk(rates.values()) if x.op in ("lt", "le") and x.varies]
     margins = [x.args[1] - x.args[0] for x in tests]
-    speeds = along(margins, {**rates, TIME: ONE})
+    speeds = time_derivatives(margins, rates)
     return {x: m for x, m, speed in zip(tests, margins, speeds, strict=True) if speed is not ZERO}
 
 
 def _wait(test: Node, margin: Node, rates: Rates) -> Node:
     """How long until the comparison turns, if its margin follows a parabola."""
-    (speed,) = along([margin], {**rates, TIME: ONE})
-    (curvature,) = along([speed], {**rates, TIME: ONE})
+    (speed,) = time_derivatives([margin], rates)
+    (curvature,) = time_derivatives([speed], rates)
     closing = apply("sqrt", speed * speed - 2 * margin * curvature) + (1 - 2 * test) * speed
     return where(closing, 2 * abs(margin) / closing, INFINITY)
 
 
 def _held(rates: Rates, truths: Mapping[Node, Node]) -> Rates:
     """The rates on one side. A comparison that guards a root or a division still does so."""
-    held = zip(rates.items(), substitute(rates.values(), truths), strict=True)
-    return {x: old if new is old else where(0 * new + 1, new, old) for (x, old), new in held}
+    held = substitute_values(rates, truths)
+    return {x: old if held[x] is old else _if_finite(held[x], old) for x, old in rates.items()}
+
+
+def _if_finite(value: Node, otherwise: Node) -> Node:
+    return where(0 * value + 1, value, otherwise)
 
 
 def _beyond(near: Rates, far: Rates, across: Node) -> Rates:
     """The rates after a crossing; `across` grows in the direction of that crossing."""
-    (arriving,), (leaving,) = (along([across], {**side, TIME: ONE}) for side in (near, far))
+    (arriving,) = time_derivatives([across], near)
+    (leaving,) = time_derivatives([across], far)
     share = where(-leaving, where(arriving, arriving / (arriving - leaving), 0), 1)
     return {x: a if far[x] is a else a + share * (far[x] - a) for x, a in near.items()}

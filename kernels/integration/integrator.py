@@ -13,7 +13,8 @@ import numpy as np
 
 from kernels.algebra.graph import TIME, Node
 from kernels.arrays import Flags, Floats, Integers
-from kernels.integration.pace import Convergence, Pace, deciding_states
+from kernels.integration.convergence import Convergence, deciding_states
+from kernels.integration.pace import Pace
 from kernels.integration.passes import Pass, Stops, blank_pass, distance, run_pass
 from kernels.integration.program import Program
 from kernels.integration.status import Status
@@ -23,6 +24,7 @@ from kernels.language.model import System
 _CHECKPOINTS = 8  # with few recorded times, two passes could agree there by chance
 _WORK = 150_000_000  # instructions in a run's finest pass, past which LSODA is cheaper
 _OVERHEAD = 100  # of a step, in instructions
+_STEPS_ALWAYS_ALLOWED = 2**14
 _STEPS_TO_TRUST_A_ZERO = 2**15
 _ROUGHLY_RIGHT = 0.1
 _SHARE_IF_OVERFLOWING = 1 / 8  # of the work: such a run is more likely to blow up than to recover
@@ -50,6 +52,8 @@ class Trajectories:
 
 
 class Integrator:
+    """`series` are recorded over time, `totals` once a run; `positive` should not fall below 0."""
+
     def __init__(
         self,
         system: System,
@@ -64,7 +68,7 @@ class Integrator:
         watched = [*series, *(x for x in deciding if x not in series)]
         self.program = Program(system, parameters, watched, totals, positive)
         self.convergence = Convergence.of(self.program.stage_nodes, self.program.peaks.values())
-        self.eventful = TIME in self.program.stage_nodes or self.convergence.order <= 2
+        self.eventful = TIME in self.program.stage_nodes or self.convergence.is_rough
 
     @cached_property
     def pace(self) -> Pace:
@@ -98,7 +102,7 @@ class _Batch:
         self.status = np.full(count, Status.NOT_FINITE, np.int8)
         self.error, self.refinement = np.full((2, count), np.nan)
         affordable = _WORK // (len(self.program.step.code) + _OVERHEAD)
-        self.most_steps = max(affordable, 2**14, 8 * len(self.stops.times))
+        self.most_steps = max(affordable, _STEPS_ALWAYS_ALLOWED, 8 * len(self.stops.times))
 
     def run_at(self, runs: Integers, steps: Floats) -> None:
         everyone = len(runs) == len(self.status)
@@ -138,21 +142,26 @@ class _Batch:
             allowed = self.most_steps * np.where(fine.finite, 1, _SHARE_IF_OVERFLOWING)
             again = (~good | self._may_have_missed_a_window(fine)) & (2 * fine.steps <= allowed)
             self.accepted.put(runs, fine, ~again)
-            self.error[runs], done = error, runs[good & ~again]
+            self.error[runs] = error
+            done = runs[good & ~again]
             self.status[done], self.refinement[done] = Status.OK, refinement
             runs, inputs, distances = runs[again], inputs[:, again], distances[:, again]
             coarse = fine.take(again)
 
     def _may_have_missed_a_window(self, result: Pass) -> Flags:
         """`integral(max(I - beds, 0))` is 0 in every pass that steps over a short excess."""
-        if self.integrator.convergence.order > 2:
+        if not self.integrator.convergence.is_rough:
             return np.zeros(len(result.steps), bool)
         return self._zeros(result).any(axis=0) & (result.steps < _STEPS_TO_TRUST_A_ZERO)
 
     def _zeros(self, result: Pass) -> Flags:
         """For each output and run, whether it is 0 throughout."""
         series = result.series[: self.integrator.series_count].any(axis=1)
-        return ~np.concatenate([series, result.endings[: len(self.program.totals), 1] != 0])
+        return ~np.concatenate([series, self._totals(result) != 0])
+
+    def _totals(self, result: Pass) -> Floats:
+        _, at_end = result.endings[: len(self.program.totals)].swapaxes(0, 1)
+        return np.asarray(at_end)
 
     def _fall_back(self, run: int, longest_step: float) -> None:
         program, tolerance, runs = self.program, self.settings.tolerance, np.array([run])
@@ -171,7 +180,8 @@ class _Batch:
             return False
         (apart,) = distance(self.program, self.stops, result, last)
         lost = (self._zeros(result) & ~self._zeros(last)).any()
-        return bool(lost or self.error[run] < _ROUGHLY_RIGHT < apart - self.settings.tolerance)
+        rk4_was_near = self.error[run] < _ROUGHLY_RIGHT
+        return bool(lost or (rk4_was_near and apart - self.settings.tolerance > _ROUGHLY_RIGHT))
 
     def trajectories(self) -> Trajectories:
         result, status = self.accepted, self.status
@@ -180,7 +190,7 @@ class _Batch:
         in_a_row = len(kept) and kept[-1] - kept[0] == len(kept) - 1
         times = slice(kept[0], kept[-1] + 1) if in_a_row else kept  # a slice saves a copy
         series = result.series[: self.integrator.series_count, times]
-        totals = result.endings[: len(self.program.totals), 1]
+        totals = self._totals(result)
         failed = np.flatnonzero(status >= Status.INACCURATE)
         series[..., failed] = totals[:, failed] = np.nan
         step = np.where(np.isnan(self.refinement), np.nan, result.step)

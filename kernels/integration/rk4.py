@@ -2,8 +2,8 @@
 
 from itertools import pairwise
 
-from kernels.algebra.derivatives import along
-from kernels.algebra.graph import INFINITY, ONE, TIME, Node, apply, substitute, where
+from kernels.algebra.derivatives import time_derivatives
+from kernels.algebra.graph import INFINITY, TIME, Node, apply, substitute, where
 from kernels.integration.crossings import Legs, Rates, cut_at_crossing
 
 Point = dict[Node, Node]  # a value for each state and for TIME
@@ -19,7 +19,7 @@ def highest_in_step(x: Node, rates: Rates, t: Node, h: Node, end: Point) -> list
     ends = pairwise([*_path(legs, t)[:-1], end])
     candidates = [(substitute([x], {TIME: t})[0], t)]
     for leg, length, (first, last) in zip(legs.rates, legs.lengths, ends, strict=True):
-        (speed,) = along([x], {**leg, TIME: ONE})
+        (speed,) = time_derivatives([x], leg)
         (x0, d0), (x1, d1) = substitute([x, speed], first), substitute([x, speed], last)
         value, share = _top_of_cubic(x0, d0 * length, x1, d1 * length)
         # What is not a number counts as infinite, which no later value can replace.

@@ -3,6 +3,7 @@
 import ctypes
 import threading
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from kernels.machine.tape import LANES, scratch
 
 _MOST_STEPS = 60_000
 _STEPS_PER_RESTART = 20  # what making a new solver costs
+_LOOKS = 6  # each narrows a peak inside a step by a factor of 15
 _TIGHTEST = 3e-14
 _TROUGH = 1e-290
 _KERNEL = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
@@ -35,7 +37,8 @@ def solve_stiff(
         warnings.filterwarnings("ignore", module="scipy.integrate")  # a failure becomes a status
         previous, error, troughs = None, np.inf, True
         for level, tightening in enumerate((1e-2, 1e-3, 1e-5, 1e-7)):
-            rtol = max(tolerance * tightening, _TIGHTEST * (8 >> level))
+            # No two levels may be the same, or their solutions would agree for no reason.
+            rtol = max(tolerance * tightening, _TIGHTEST * 2 ** (3 - level))
             floor = rtol * 1e-4 ** (level + 1)
             solver = _Solver(program, stops, longest_step, rtol, floor, troughs)
             result = solver.run(inputs)
@@ -72,18 +75,18 @@ class _Solver:
         self.program, self.stops = program, stops
         self.longest, self.rtol, self.floor, self.troughs = longest, rtol, floor, troughs
         self.spared: Floats = np.empty(0)  # the absolute tolerance that each state went without
-        self.w = program.scratch()
-        self.own = scratch(program.smooth_tape.rows)
+        self.scratch = program.scratch()  # the driver's
+        self.workspace = scratch(program.smooth_tape.rows)  # for the rates, at times of LSODA's
         self.state_rows = np.array([program.rows[x] for x in program.rates])
         self.positive = [i for i, x in enumerate(program.rates) if x in program.positive]
         self.lsoda: Any = None
-        self.left_as: Floats = np.empty(0)
+        self.left_as: Floats = np.empty(0)  # states and constants, after the last stretch
         self.steps = 0
         self.failure: BaseException | None = None
 
     def run(self, inputs: Floats) -> Pass:
-        callback = _KERNEL(self._guarded)
-        kernel = int(ctypes.cast(callback, ctypes.c_void_p).value or 0), self.w
+        callback = _KERNEL(self._as_kernel)
+        kernel = int(ctypes.cast(callback, ctypes.c_void_p).value or 0), self.scratch
         result = run_pass(self.program, inputs, self.stops, np.array([self.longest]), 1, kernel)
         if self.failure:
             raise self.failure
@@ -94,23 +97,24 @@ class _Solver:
         """Whether the floor would have mattered where the solver stopped."""
         return bool(self.lsoda and (self.rtol * np.abs(self.lsoda.y) < self.spared).any())
 
-    def _guarded(self, w: int, count: int) -> None:
+    def _as_kernel(self, scratch_address: int, steps: int) -> None:
         try:
             if self.failure or not self._advance():
-                self.w[self.state_rows] = np.nan
+                self.scratch[self.state_rows] = np.nan
         except BaseException as error:  # it cannot pass through compiled code
             self.failure = error
 
     def _smooth(self, t: Any, y: Floats) -> Floats:
-        self.own[Row.NOW] = t
-        self.own[self.state_rows] = y.reshape(len(y), -1)
-        run_tape(self.program.smooth_tape, self.own)
-        return self.own[self.program.output_row :]
+        """The rates, then what is watched for a peak: (node, lane)."""
+        self.workspace[Row.NOW] = t
+        self.workspace[self.state_rows] = y.reshape(len(y), -1)
+        run_tape(self.program.smooth_tape, self.workspace)
+        return self.workspace[self.program.output_row :]
 
     def _restart(self, now: float, y: Floats) -> None:
         from scipy.integrate import LSODA
 
-        self.own[: self.program.output_row] = self.w[: self.program.output_row]
+        self.workspace[: self.program.output_row] = self.scratch[: self.program.output_row]
         floor = self.floor * np.abs(y[y != 0]).min(initial=1.0).clip(min=1e-30)
         self.spared = np.where(self.troughs & (y != 0), floor, 0)
         self.steps += _STEPS_PER_RESTART
@@ -126,11 +130,14 @@ class _Solver:
 
     def _advance(self) -> bool:
         """Go to the target, with the solver that got here unless a switch changed something."""
-        now, target = self.w[Row.REACHED, 0], self.w[Row.TARGET, 0]
-        y, watched = self.w[self.state_rows, 0], [*self.state_rows, *self.program.constant_rows]
+        now, target = self.scratch[Row.REACHED, 0], self.scratch[Row.TARGET, 0]
+        y, watched = (
+            self.scratch[self.state_rows, 0],
+            [*self.state_rows, *self.program.constant_rows],
+        )
         if not np.isfinite(y).all():
             return False
-        if not np.array_equal(self.left_as, self.w[watched, 0], equal_nan=True):
+        if not np.array_equal(self.left_as, self.scratch[watched, 0], equal_nan=True):
             self._restart(now, y)
         pieces = [] if self.lsoda.t_old is None else [self.lsoda.dense_output()]
         while self.lsoda.t < target:
@@ -143,26 +150,31 @@ class _Solver:
             if self.program.peaks or self.lsoda.t >= target:
                 pieces.append(self.lsoda.dense_output())
             if self.positive and self.lsoda.t <= target:
-                lowest = self.w[self.program.rows[LOWEST]]
+                lowest = self.scratch[self.program.rows[LOWEST]]
                 lowest[:] = min(lowest[0], self.lsoda.y[self.positive].min())
         self._note_peaks(pieces, now, target)
-        self.w[self.state_rows] = pieces[-1](target)[:, None]
-        self.left_as = self.w[watched, 0]
+        self.scratch[self.state_rows] = pieces[-1](target)[:, None]
+        self.left_as = self.scratch[watched, 0]
         return True
 
     def _note_peaks(self, pieces: list[Any], start: float, end: float) -> None:
-        for i, (height, time) in enumerate(self.program.peaks, len(self.state_rows)):
-            best, when = self.w[self.program.rows[height]], self.w[self.program.rows[time]]
+        for node, carried in enumerate(self.program.peaks, len(self.state_rows)):
+            best, when = (self.scratch[self.program.rows[x]] for x in carried)
             for piece in pieces:
-                low, high = max(piece.t_old, start), min(piece.t, end)
-                for _ in range(6):  # each look narrows a peak inside the step by a factor of 15
-                    times = np.linspace(low, high, LANES)
-                    values = self._smooth(times, piece(times))[i]
-                    undefined = np.where(times > self.stops.times[0], np.inf, -np.inf)
-                    values = np.where(np.isnan(values), undefined, values)
-                    top = int(values.argmax())
-                    if values[top] > best[0]:
-                        best[:], when[:] = values[top], times[top]
-                    if top in (0, LANES - 1):
-                        break
-                    low, high = times[top - 1], times[top + 1]
+                span = max(piece.t_old, start), min(piece.t, end)
+                for height, time in self._tops(node, piece, *span):
+                    if height > best[0]:
+                        best[:], when[:] = height, time
+
+    def _tops(self, node: int, piece: Any, low: float, high: float) -> Iterator[tuple[Any, Any]]:
+        """The highest value in one step of LSODA and its time, at ever closer looks."""
+        for _ in range(_LOOKS):
+            times = np.linspace(low, high, LANES)
+            values = self._smooth(times, piece(times))[node]
+            undefined = np.where(times > self.stops.times[0], np.inf, -np.inf)
+            values = np.where(np.isnan(values), undefined, values)
+            top = int(values.argmax())
+            yield values[top], times[top]
+            if top in (0, LANES - 1):
+                return
+            low, high = times[top - 1], times[top + 1]

@@ -7,11 +7,10 @@ gets it as a frozen value, so that all four stages see one smooth function.
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from kernels.algebra.derivatives import along
+from kernels.algebra.derivatives import time_derivatives
 from kernels.algebra.graph import (
     COMPARISONS,
     INFINITY,
-    ONE,
     TIME,
     ZERO,
     Node,
@@ -54,7 +53,7 @@ def find_switches(roots: Sequence[Node]) -> Switches:
     jumps = [node for node in walk(roots) if _is_frozen(node)]
     levels = [x.args[0] - x.args[1] if len(x.args) == 2 else x.args[0] for x in jumps]
     upcoming, searched = [], []
-    for node, level, slope in zip(jumps, levels, along(levels, {TIME: ONE}), strict=True):
+    for node, level, slope in zip(jumps, levels, time_derivatives(levels, {}), strict=True):
         if TIME in walk([slope], _is_frozen):
             # A window too short for the search to hit has a turning point of the level in it.
             searched += [node, where(slope, 1, 0)]
@@ -65,8 +64,13 @@ def find_switches(roots: Sequence[Node]) -> Switches:
         smooth=substitute(roots, stand_ins),
         frozen={stand_in: node for node, stand_in in stand_ins.items()},
         upcoming=upcoming,
-        signature=total(node * (i + 2) ** 0.37 for i, node in enumerate(searched)),
+        signature=_signature(searched),
     )
+
+
+def _signature(nodes: Sequence[Node]) -> Node:
+    """One number that changes when any node does. The weights are such that no changes cancel."""
+    return total(node * (i + 2) ** 0.37 for i, node in enumerate(nodes))
 
 
 def _bend_as_choice(node: Node, args: list[Node]) -> Node:
@@ -81,10 +85,8 @@ def _next_threshold(node: Node, level: Node, slope: Node) -> Node:
         return node + (slope > 0)
     if node.op == "lookup":
         knots, beyond = node.value[0], INFINITY.value
-        above, below = (
-            lookup(level, knots, [*knots, beyond]),
-            lookup(level, knots, [-beyond, *knots]),
-        )
+        above = lookup(level, knots, [*knots, beyond])
+        below = lookup(level, knots, [-beyond, *knots])
         return where(slope, above, below)
     return ZERO
 

@@ -21,6 +21,7 @@ from kernels.algebra.graph import (
     rebuilt,
     rewrite,
     substitute,
+    substitute_values,
     total,
     where,
 )
@@ -33,6 +34,7 @@ from kernels.thresholds.settling import Settler
 
 _LATER = parameter("$later")
 # Moments after the end, in lengths of the run: enough to meet a pulse of one day a year.
+# Each row is tried only on the runs that the rows before it left open.
 _MOMENTS = np.random.default_rng(0).uniform(0, 1000, (32, 128))
 
 
@@ -56,7 +58,7 @@ class Equilibrium:
         system = self.system = model.system
         self.settings = replace(settings, times=(), step=None, verify=False)
         at_end = {TIME: number(settings.end)}
-        rates = dict(zip(system.states, substitute(system.rates.values(), at_end), strict=True))
+        rates = substitute_values(system.rates, at_end)
         core = {x: rate for x, rate in rates.items() if x not in system.counters}
         asked = set(leaves(nodes, "state")) & set(system.counters)
         counters = {x: rates[x] for x in system.counters} if asked or not core else {}
@@ -91,10 +93,12 @@ class Equilibrium:
         periodic = np.zeros(x.shape[1], bool)
         span = max(self.settings.end - self.settings.start, 1.0)
         for moments in self.settings.end + span * self._moments:
-            for batch in batches(len(left := np.flatnonzero(~periodic)), len(moments)):
+            left = np.flatnonzero(~periodic)
+            for batch in batches(len(left), len(moments)):
                 runs = left[batch].repeat(len(moments))
                 later = np.resize(moments, (1, len(runs)))
-                periodic[runs[self._forcing(values[:, runs], x[:, runs], later)[0] > 0]] = True
+                (forcing,) = self._forcing(values[:, runs], x[:, runs], later)
+                periodic[runs[forcing > 0]] = True
         return periodic
 
     def evaluate(self, values: Floats, initial: Floats) -> Equilibria:

@@ -7,8 +7,19 @@ import numpy as np
 import sympy
 
 from kernels.algebra.derivatives import Gradient
-from kernels.algebra.graph import ZERO, Node, number, parameter, rebuilt, rewrite, substitute
+from kernels.algebra.graph import (
+    ZERO,
+    Node,
+    is_internal,
+    number,
+    parameter,
+    rebuilt,
+    rewrite,
+    substitute,
+    substitute_values,
+)
 from kernels.algebra.symbolic import Expression, as_text, is_small, tidy, to_sympy
+from kernels.arrays import Floats
 from kernels.integration.integrator import Settings
 from kernels.language.model import Model
 from kernels.machine.interpreter import Formula
@@ -42,10 +53,11 @@ def next_generation_formulas(model: Model, start: float = 0.0) -> NextGeneration
     if sum(entry.size for row in rows for entry in row.values()) > _MOST_NODES:
         return None
     free = _disease_free(model, reproduction)
-    f = _matrix(reproduction.f_rows, model.infected).xreplace(free or {})
-    v = f - _matrix(reproduction.net_rows, model.infected).xreplace(free or {})
+    known = free or {}
+    f = _matrix(reproduction.f_rows, model.infected).xreplace(known)
+    v = f - _matrix(reproduction.net_rows, model.infected).xreplace(known)
     f, v = f.applyfunc(tidy), v.applyfunc(tidy)
-    shown = {x.name: as_text(value) for x, value in (free or {}).items() if x.name[0] != "$"}
+    shown = {x.name: as_text(value) for x, value in known.items() if not is_internal(x.name)}
     return NextGeneration(
         infected=tuple(x.value for x in model.infected),
         disease_free=None if free is None else shown,
@@ -68,7 +80,7 @@ def _matrix(rows: Sequence[Gradient], columns: Sequence[Node]) -> Expression:
 def _disease_free(model: Model, reproduction: Reproduction) -> Solution | None:
     """The symbolic equilibrium that agrees with the solver's, at the model's own values."""
     rates, initial, values = reproduction.free_rates, model.initial, _values(model)
-    if any(value.reads for value in initial.values()):  # it starts from an equilibrium
+    if model.starts_from_an_output:
         return None
     starts = _at_branches(
         substitute(reproduction.starting_point, initial), dict.fromkeys(values, _STAND_IN)
@@ -83,13 +95,16 @@ def _disease_free(model: Model, reproduction: Reproduction) -> Solution | None:
     solved = reproduction.disease_free(column, states)[:, 0]
     numbers = {to_sympy(x): sympy.Float(value.value) for x, value in values.items()}
     for candidate in _equilibria([to_sympy(rate) for rate in rates.values()], start):
-        found = [candidate[x].xreplace(numbers) for x in start]
-        if all(x.is_Number and x.is_finite for x in found):
-            error = np.abs(np.array(found, float) - solved).max()
-            if error <= 1e-6 * np.abs(solved).max():
-                state = {x: tidy(candidate[x]) for x in start}
-                return state if all(map(_short, state.values())) else None
+        if _agrees([candidate[x].xreplace(numbers) for x in start], solved):
+            state = {x: tidy(candidate[x]) for x in start}
+            return state if all(map(_short, state.values())) else None
     return None
+
+
+def _agrees(found: Sequence[Expression], solved: Floats) -> bool:
+    if not all(x.is_Number and x.is_finite for x in found):
+        return False
+    return bool(np.abs(np.array(found, float) - solved).max() <= 1e-6 * np.abs(solved).max())
 
 
 def _values(model: Model) -> dict[Node, Node]:
@@ -98,8 +113,8 @@ def _values(model: Model) -> dict[Node, Node]:
         parameter(label): _STAND_IN if p.value.op == "solve" else p.value
         for label, p in model.parameters.items()
     }
-    while (tied := substitute(values.values(), values)) != list(values.values()):
-        values = dict(zip(values, tied, strict=True))
+    while (tied := substitute_values(values, values)) != values:
+        values = tied
     return {
         x: value if value.op == "number" and np.isfinite(value.value) else _STAND_IN
         for x, value in values.items()

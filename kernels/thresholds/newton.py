@@ -57,16 +57,7 @@ class Newton:
         is found for each run, since a parameter that is 0 can close an open population.
         """
         size, count = x.shape
-        typical = np.abs(x).max(axis=0) + (np.abs(x).max(axis=0) == 0)
-        factors = np.random.default_rng(0).uniform(0.2, 1, (2, size, 1))
-        columns = []
-        for factor in factors[: 1 if self.linear else 2]:
-            point = factor * np.where(x == 0, typical / size, x)
-            columns += [self._jacobian(values, point), self._rates(values, point)[:, None]]
-        tests = np.moveaxis(
-            np.nan_to_num(np.concatenate(columns, axis=1), posinf=0, neginf=0), -1, 0
-        )
-        tests[..., size :: size + 1] /= typical[:, None, None]
+        tests = self._what_totals_annul(values, x)
         norms = np.abs(tests).max(axis=2, keepdims=True)
         norms[norms == 0] = 1
         projector = np.zeros((count, size, size))
@@ -81,6 +72,19 @@ class Newton:
         projector[doubtful] = basis @ basis.transpose(0, 2, 1)
         return np.where(np.abs(projector) > 1e-13, projector, 0)
 
+    def _what_totals_annul(self, values: Floats, x: Floats) -> Floats:
+        """The columns of the Jacobian, and the rates, at arbitrary states: (run, state, column)."""
+        size = len(x)
+        largest = np.abs(x).max(axis=0)
+        typical = np.where(largest == 0, 1, largest)
+        factors = np.random.default_rng(0).uniform(0.2, 1, (1 if self.linear else 2, size, 1))
+        columns = []
+        for factor in factors:
+            point = factor * np.where(x == 0, typical / size, x)
+            per_head = _finite(self._rates(values, point)) / typical
+            columns += [_finite(self._jacobian(values, point)), per_head[:, None]]
+        return np.moveaxis(np.concatenate(columns, axis=1), -1, 0)
+
     def _restricted(self, values: Floats, x: Floats, across: Floats) -> tuple[Floats, Floats]:
         """The Jacobian, as it is within the totals and stable across them; and its fastest rate."""
         jacobian = self._jacobian(values, x)
@@ -92,7 +96,7 @@ class Newton:
     def eigenvalue(self, values: Floats, x: Floats, projector: Floats) -> Floats:
         jacobian, fastest = self._restricted(values, x, projector)
         leading = leading_eigenvalue(jacobian)
-        nothing_moves = np.einsum("rii->r", projector) > len(x) - 0.5
+        nothing_moves = np.trace(projector, axis1=1, axis2=2) > len(x) - 0.5
         return np.where(nothing_moves | (np.abs(leading) <= _NEUTRAL * fastest), 0, leading)
 
     def _correction(self, values: Floats, x: Floats, projector: Floats) -> Floats:
@@ -132,6 +136,10 @@ class Newton:
             values[:, converged], x[:, converged], projector[converged]
         )
         return Root(x, scale, contracted, eigenvalue)
+
+
+def _finite(values: Floats) -> Floats:
+    return np.nan_to_num(values, posinf=0, neginf=0)
 
 
 def _pooled(projector: Floats, sizes: Floats) -> Floats:

@@ -7,26 +7,21 @@ from functools import cached_property
 
 import numpy as np
 
-from kernels.algebra.derivatives import Gradient, along, at_zero, gradients
+from kernels.algebra.derivatives import at_zero
 from kernels.algebra.graph import (
-    COMPARISONS,
-    ONE,
     TIME,
     ZERO,
     Node,
-    apply,
-    ifelse,
-    leaves,
+    is_internal,
     number,
     parameter,
-    rebuilt,
-    rewrite,
-    substitute,
+    substitute_values,
 )
 from kernels.arrays import Floats, Integers
 from kernels.integration.integrator import Settings
 from kernels.language.model import Model
 from kernels.machine.interpreter import Formula
+from kernels.thresholds.linearisation import disease_free_rates, linearised
 from kernels.thresholds.matrices import MatrixFormula, batches
 from kernels.thresholds.settling import Settler
 from kernels.thresholds.sources import Sources
@@ -55,50 +50,22 @@ class Reproduction:
         self.model, self.parameters, self.settings = model, parameters, settings
         self.states, self.infected = model.system.states, list(model.infected)
         at_start = {TIME: number(settings.start)}
-        self.rates = dict(
-            zip(self.states, substitute(model.system.rates.values(), at_start), strict=True)
-        )
-        terms = substitute(model.new_infections.values(), at_start)
-        self.new = dict(zip(model.new_infections, terms, strict=True))
-        self.f_rows = self._linearised([self.new.get(x, ZERO) for x in self.infected])
-        self.net_rows = self._linearised([self.rates[x] for x in self.infected])
+        self.rates = substitute_values(model.system.rates, at_start)
+        self.new = substitute_values(model.new_infections, at_start)
+        self.f_rows = linearised([self.new.get(x, ZERO) for x in self.infected], self.infected)
+        self.net_rows = linearised([self.rates[x] for x in self.infected], self.infected)  # F - V
+        # The rows of F that are not 0. Only they give K = F V^-1 a row.
         self.entered = [i for i, row in enumerate(self.f_rows) if row] or [0]
-        arrivals = at_zero([self.rates[x] for x in self.infected], self.infected)
-        arrivals = [node for node in arrivals if node is not ZERO]
+        imports = at_zero([self.rates[x] for x in self.infected], self.infected)
+        imports = [node for node in imports if node is not ZERO]
         entries = [entry for row in (*self.f_rows, *self.net_rows) for entry in row.values()]
-        self.free_rates = self._upstream_of([*entries, *arrivals, *self.new.values()])
+        needed = [*entries, *imports, *self.new.values()]
+        self.free_rates = disease_free_rates(self.rates, self.infected, needed)
         inputs = parameters, list(self.free_rates)
-        self._arrivals = Formula(arrivals, *inputs)
+        self._imports = Formula(imports, *inputs)
         self._f = MatrixFormula([self.f_rows[i] for i in self.entered], self.infected, *inputs)
         self._net = MatrixFormula(self.net_rows, self.infected, *inputs)
         self.settler = Settler(self.free_rates, parameters, totals=self._totals())
-
-    def _linearised(self, nodes: Sequence[Node]) -> list[Gradient]:
-        rows = gradients(rewrite(nodes, self._as_infection_starts), self.infected)
-        entries = iter(at_zero([entry for row in rows for entry in row.values()], self.infected))
-        dense = [{x: next(entries) for x in row} for row in rows]
-        return [{x: entry for x, entry in row.items() if entry is not ZERO} for row in dense]
-
-    def _as_infection_starts(self, node: Node, args: list[Node]) -> Node:
-        """Break a tie as the first infected would: `ifelse(I > 0, beta*I, 0)` has slope beta."""
-        node = rebuilt(node, args)
-        if node.op not in COMPARISONS:
-            return node
-        margin = args[1] - args[0]
-        (slope,) = along([margin], dict.fromkeys(self.infected, ONE))
-        return node if slope is ZERO else ifelse(margin, node, apply(node.op, 0, slope))
-
-    def _upstream_of(self, nodes: Sequence[Node]) -> dict[Node, Node]:
-        """The disease-free rates of the uninfected states that the nodes depend on in any way."""
-        others = [x for x in self.states if x not in self.infected]
-        rates = dict(
-            zip(others, at_zero([self.rates[x] for x in others], self.infected), strict=True)
-        )
-        needed: set[Node] = set()
-        while more := set(leaves(nodes, "state")) & set(rates) - needed:
-            needed |= more
-            nodes = [rates[x] for x in more]
-        return {x: rate for x, rate in rates.items() if x in needed}
 
     def _totals(self) -> list[dict[Node, float]]:
         declared = self.model.conserved
@@ -115,24 +82,24 @@ class Reproduction:
         """Where the search for the disease-free state begins, in terms of the initial states."""
         given = self.model.disease_free
         if given:  # a parameter that events change keeps its starting value
-            point = {x: given.get(x, x if x.value[0] == "$" else ZERO) for x in self.free_rates}
+            point = {x: given.get(x, x if is_internal(x.value) else ZERO) for x in self.free_rates}
         else:
             point = self.sources.put_back()
         return [point[x] for x in self.free_rates]
 
     @cached_property
-    def _starting_point(self) -> Formula:
+    def _starting_values(self) -> Formula:
         return Formula(self.starting_point, self.parameters, self.states)
 
     def disease_free(self, values: Floats, initial: Floats) -> Floats:
         """The states of `free_rates`, NaN where there is no disease-free equilibrium."""
-        x = self._starting_point(values, initial)
+        x = self._starting_values(values, initial)
         if not self.model.disease_free:
             x = self.settler.settle(values, x, self.settings, stability=False).state
         return x
 
     def matrices(self, values: Floats, free: Floats) -> tuple[Floats, Floats, Floats]:
-        """The rows of F that are not zero, V, and F - V."""
+        """The entered rows of F, V, and F - V, each (row, column, run)."""
         f, net = self._f(values, free), self._net(values, free)
         v = -net
         v[self.entered] += f
@@ -144,7 +111,7 @@ class Reproduction:
         for runs in batches(count, len(self.infected)):
             given = values[:, runs]
             free = self.disease_free(given, initial[:, runs])
-            exists = (free >= 0).all(axis=0) & (self._arrivals(given, free) == 0).all(axis=0)
+            exists = (free >= 0).all(axis=0) & (self._imports(given, free) == 0).all(axis=0)
             with np.errstate(all="ignore"):
                 f, v, net = self.matrices(given, free)
                 r0, status = self._spectral_radius(f, v)
@@ -159,18 +126,16 @@ class Reproduction:
         return result
 
     def _spectral_radius(self, f: Floats, v: Floats) -> tuple[Floats, Integers]:
-        size = len(v)
-        flat = v.reshape(size * size, -1)
-        rounding = _ROUNDING * (np.abs(flat[:: size + 1]).max(axis=0) + np.abs(f).max(axis=(0, 1)))
-        off_diagonal = np.flatnonzero(~np.eye(size, dtype=bool))
-        highest = flat[off_diagonal].max(axis=0, initial=0)
+        size, _, count = v.shape
+        diagonal = np.eye(size, dtype=bool)
+        rounding = _ROUNDING * (np.abs(v[diagonal]).max(axis=0) + np.abs(f).max(axis=(0, 1)))
+        highest, lowest = v[~diagonal].max(axis=0, initial=0), v.min(axis=(0, 1))
         visits, regular = solve_m_matrix(v, np.eye(size)[self.entered])
-        # Only the states that new infections enter give K = F V^-1 a row.
-        k = np.zeros((len(f), *f.shape[::2]))
+        k = np.zeros((len(self.entered), len(self.entered), count))
         for j in range(size):
             k += f[:, None, j] * visits[None, :, j]
-        status = np.zeros(len(regular), np.int8)
+        status = np.full(count, R0Status.VALID, np.int8)
         status[~regular | (highest > rounding)] = R0Status.V_NOT_M_MATRIX
         status[f.min(axis=(0, 1)) < -rounding] = R0Status.F_NEGATIVE
-        status[~np.isfinite(rounding + highest + flat.min(axis=0))] = R0Status.NOT_DIFFERENTIABLE
-        return leading_eigenvalue(np.where(status == 0, np.maximum(k, 0), 1)), status
+        status[~np.isfinite(rounding + highest + lowest)] = R0Status.NOT_DIFFERENTIABLE
+        return leading_eigenvalue(np.where(status == R0Status.VALID, np.maximum(k, 0), 1)), status

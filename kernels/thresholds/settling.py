@@ -12,7 +12,7 @@ import numpy as np
 
 from kernels.algebra.derivatives import magnitudes
 from kernels.algebra.graph import Node, apply, ifelse, total
-from kernels.arrays import Flags, Floats
+from kernels.arrays import Flags, Floats, Integers
 from kernels.integration.integrator import Integrator, Settings
 from kernels.language.model import System
 from kernels.machine.interpreter import Formula
@@ -20,6 +20,7 @@ from kernels.thresholds.matrices import batches
 from kernels.thresholds.newton import Newton, Root
 
 _ROUNDS = 16
+_GROWTH_WITHOUT_END = 1e15  # times the largest state at the start
 _CYCLING_STEPS = 2**16  # a run that needs more for accuracy, not stability, is not settling
 
 
@@ -28,6 +29,32 @@ class Steady:
     state: Floats  # NaN where there is none, and for a counter that keeps counting
     eigenvalue: Floats
     found: Flags
+
+    def put(self, runs: Integers, part: "Steady") -> None:
+        self.state[:, runs] = part.state
+        self.eigenvalue[runs], self.found[runs] = part.eigenvalue, part.found
+
+
+@dataclass
+class _Progress:
+    """What is known of each run after the horizons so far. The last axis is the run."""
+
+    state: Floats
+    seen: Floats  # the largest magnitude of each state, counters apart
+    proposal: Floats  # the last root, followed by the counters
+    distance: Floats  # from that root
+    cycling: Flags
+
+    @classmethod
+    def at_start(cls, state: Floats, core: int) -> "_Progress":
+        count = state.shape[1]
+        return cls(
+            state=state.copy(),
+            seen=np.abs(state[:core]),
+            proposal=np.full(state.shape, np.nan),
+            distance=np.full(count, np.inf),
+            cycling=np.zeros(count, bool),
+        )
 
 
 class Settler:
@@ -65,6 +92,7 @@ class Settler:
         return np.less_equal(np.abs(rates), within * sizes)
 
     def settle(self, values: Floats, start: Floats, settings: Settings, stability: bool) -> Steady:
+        """With `stability`, a run that is at rest from the start gets its eigenvalue too."""
         count, core = start.shape[1], len(self.rates)
         result = Steady(start.copy(), np.full(count, np.nan), np.zeros(count, bool))
         resting = self.at_rest(values, start)
@@ -80,16 +108,15 @@ class Settler:
             runs = pending[batch]
             with np.errstate(all="ignore"):
                 part = self._approach(values[:, runs], start[:, runs], result.found[runs], settings)
-            moved = ~result.found[runs]
-            result.state[:, runs[moved]] = part.state[:, moved]
-            result.eigenvalue[runs], result.found[runs] = part.eigenvalue, part.found
+            # A run that was at rest stays where it is, and gains only its eigenvalue.
+            np.copyto(part.state, result.state[:, runs], where=result.found[runs])
+            result.put(runs, part)
         if self.totals and len(pending):
             # A declared total that does not hold for this run must not hide its equilibrium.
             holds = self.at_rest(values, result.state, 1e-9)[:core].all(axis=0)
             if len(runs := np.flatnonzero(result.found & ~holds)):
                 part = self._undeclared.settle(values[:, runs], start[:, runs], settings, stability)
-                result.state[:, runs] = part.state
-                result.eigenvalue[runs], result.found[runs] = part.eigenvalue, part.found
+                result.put(runs, part)
         result.found[~finite] = False
         result.state[:, ~result.found] = np.nan
         return result
@@ -101,47 +128,59 @@ class Settler:
         result.eigenvalue[resting] = newton.eigenvalue(
             values[:, resting], x[:core, resting], projector[resting]
         )
-        active = np.flatnonzero(~resting)
-        x, seen, earlier = x.copy(), np.abs(x[:core]), np.full(x.shape, np.nan)
-        earlier_distance, cycling = np.full(len(resting), np.inf), np.zeros(len(resting), bool)
-        ceiling = 1e15 * np.maximum(seen.max(axis=0), 1)
+        active, progress = np.flatnonzero(~resting), _Progress.at_start(x, core)
+        ceiling = _GROWTH_WITHOUT_END * np.maximum(progress.seen.max(axis=0), 1)
         horizon = settings.end - settings.start or 1.0
         for _ in range(_ROUNDS):
-            now, given = x[:, active], values[:, active]
-            root = newton.root(given, now[:core], seen[:, active], projector[active])
-            proposal = np.concatenate([root.state, now[core:]])
-            change = np.abs(proposal - earlier[:, active])
-            distance = (np.abs(now[:core] - root.state) / root.scale).max(axis=0)
-            closing = (distance <= tolerance) | (2 * distance <= earlier_distance[active])
-            own_scale = np.maximum(seen[:, active], 1e-5 * root.scale)
-            agreed = (change[:core] <= tolerance * own_scale).all(axis=0) & closing
-            counting = ~self.at_rest(given, proposal, 1e-9)[core:]
-            counted = (counting | (change[core:] <= tolerance * np.abs(now[core:]))).all(axis=0)
-            reached = self._is_reached(root, given, now)
-            arrived = (reached | self._is_approached(root, distance, agreed)) & counted
-            earlier[:, active], earlier_distance[active] = proposal, distance
-            proposal[core:][counting] = np.nan
-            done = active[arrived]
-            result.state[:, done], result.found[done] = proposal[:, arrived], True
-            result.eigenvalue[done] = root.eigenvalue[arrived]
-            active = active[~arrived & ~cycling[active]]
+            part = self._propose(values[:, active], projector[active], progress, active, tolerance)
+            result.put(active, part)
+            active = active[~part.found & ~progress.cycling[active]]
             if not len(active):
                 break
             leg = Settings(end=horizon, tolerance=tolerance)
-            run = self._integrator.run(values[:, active], x[:, active], leg)
-            x[:, active] = run.totals
-            seen = np.fmax(seen, np.abs(x[:core]))
-            cycling[active] = (run.steps > _CYCLING_STEPS) & (run.refinement > 2)
-            active = active[np.abs(run.totals[:core]).max(axis=0) < ceiling[active]]
+            self._continue(values[:, active], progress, active, leg)
+            active = active[np.abs(progress.state[:core, active]).max(axis=0) < ceiling[active]]
             if not len(active):
                 break
             horizon *= 4
         return result
 
+    def _continue(self, values: Floats, progress: _Progress, runs: Integers, leg: Settings) -> None:
+        run = self._integrator.run(values, progress.state[:, runs], leg)
+        progress.state[:, runs] = run.totals
+        progress.seen = np.fmax(progress.seen, np.abs(progress.state[: len(self.rates)]))
+        progress.cycling[runs] = (run.steps > _CYCLING_STEPS) & (run.refinement > 2)
+
+    def _propose(
+        self,
+        values: Floats,
+        projector: Floats,
+        progress: _Progress,
+        runs: Integers,
+        tolerance: float,
+    ) -> Steady:
+        """Newton's root for each of these runs, if the run is plainly on its way there."""
+        core, now, seen = len(self.rates), progress.state[:, runs], progress.seen[:, runs]
+        root = self._newton.root(values, now[:core], seen, projector)
+        proposal = np.concatenate([root.state, now[core:]])
+        change = np.abs(proposal - progress.proposal[:, runs])
+        distance = (np.abs(now[:core] - root.state) / root.scale).max(axis=0)
+        closing = (distance <= tolerance) | (2 * distance <= progress.distance[runs])
+        progress.proposal[:, runs], progress.distance[runs] = proposal, distance
+
+        own_scale = np.maximum(seen, 1e-5 * root.scale)
+        agreed = (change[:core] <= tolerance * own_scale).all(axis=0) & closing
+        counting = ~self.at_rest(values, proposal, 1e-9)[core:]
+        counted = (counting | (change[core:] <= tolerance * np.abs(now[core:]))).all(axis=0)
+        reached = self._is_reached(root, values, now)
+        arrived = (reached | self._is_approached(root, distance, agreed)) & counted
+        proposal[core:][counting] = np.nan
+        proposal[:, ~arrived] = np.nan
+        return Steady(proposal, np.where(arrived, root.eigenvalue, np.nan), arrived)
+
     def _is_approached(self, root: Root, distance: Floats, agreed: Flags) -> Flags:
-        attracted = (root.eigenvalue < 0) & (
-            self._newton.linear | (root.contracted & (distance <= 0.1))
-        )
+        within_reach = self._newton.linear | (root.contracted & (distance <= 0.1))
+        attracted = (root.eigenvalue < 0) & within_reach
         # At a threshold, or on a line of equilibria, only the run itself can tell.
         crept = (root.eigenvalue <= 0) & agreed & (distance <= 1e-3)
         return np.logical_or(attracted, crept)

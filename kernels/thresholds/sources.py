@@ -7,17 +7,7 @@ from itertools import compress
 import numpy as np
 
 from kernels.algebra.derivatives import at_zero, gradients, magnitudes
-from kernels.algebra.graph import (
-    ONE,
-    ZERO,
-    Node,
-    ifelse,
-    leaves,
-    number,
-    substitute,
-    total,
-    where,
-)
+from kernels.algebra.graph import ONE, ZERO, Node, ifelse, leaves, substitute, total, where
 from kernels.machine.interpreter import Formula
 
 _TRACE = 1e-9
@@ -40,10 +30,8 @@ class Sources:
         # Values in general position show which terms there are, whatever a run makes of them.
         generator = np.random.default_rng(0)
         self._arbitrary = generator.uniform(0.05, 0.3, (len(self._parameters), 1))
-        self._typical = np.array([typical.get(x, np.nan) for x in self._parameters], float).reshape(
-            -1, 1
-        )
-        self._typical = np.where(self._typical > 0, self._typical, self._arbitrary)
+        own = np.array([typical.get(x, np.nan) for x in self._parameters], float)[:, None]
+        self._typical = np.where(own > 0, own, self._arbitrary)
         self._depleted = cache(self._depleted_by)  # each stratum of a model asks the same
         self.drawn_from = {x: self._drawn_from(term) for x, term in new.items()}
 
@@ -108,25 +96,29 @@ class Sources:
             pools.setdefault(tuple(self._homes(x, feeders).items()), []).append(x)
         result = {x: x for x in self.uninfected}
         for homes, members in pools.items():
-            open_to = {
-                home: ONE if len(homes) == 1 else self._can_be_infected(home, term)
-                for home, term in homes
-            }
-            present = total(flag * home for home, flag in open_to.items())
-            for home, flag in open_to.items():
-                equal = ifelse(
-                    total(open_to.values()), flag / total(open_to.values()), 1 / len(homes)
-                )
-                share = ONE if len(homes) == 1 else ifelse(present, flag * home / present, equal)
+            for home, share in self._shares(dict(homes)).items():
                 result[home] += share * total(members)
         return result
+
+    def _shares(self, homes: Mapping[Node, Node]) -> dict[Node, Node]:
+        """By size, among the homes that are open to infection; equal, if those are all empty."""
+        if len(homes) == 1:
+            return dict.fromkeys(homes, ONE)
+        open_to = {home: self._can_be_infected(home, term) for home, term in homes.items()}
+        count = total(open_to.values())
+        present = total(flag * home for home, flag in open_to.items())
+        shares = {}
+        for home, flag in open_to.items():
+            equal = ifelse(count, flag / count, 1 / len(homes))
+            shares[home] = ifelse(present, flag * home / present, equal)
+        return shares
 
     def _can_be_infected(self, home: Node, infections: Node) -> Node:
         """1 unless the run's parameters protect this state wholly, as a perfect vaccine does."""
         point = {x: ONE if x in self.infected else ZERO for x in self.rates}
         (without,) = substitute([infections], point)
         (alone,) = substitute([infections], point | {home: ONE})
-        return where(alone - where(without, without, 0), number(1), 0)
+        return where(alone - where(without, without, 0), 1, 0)
 
 
 def _share_a_rate(inflow: Node, loss: Node) -> bool:

@@ -1,0 +1,66 @@
+"""How smooth the equations are, and so what two passes at different steps say of the error."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.algebra.graph import Node, leaves, walk
+from kernels.arrays import Floats
+from kernels.integration.switches import BENDS, JUMPS
+
+_SINGULAR_AT_ZERO = ("pow", "sqrt", "log", "log10")
+
+
+@dataclass(frozen=True)
+class Convergence:
+    order: int  # the error falls as this power of the step
+    # At most how many times smaller than that distance the error of the finer pass is taken to
+    # be. In the limit it is 2^order - 1.
+    trust: float
+    # Where the error is erratic, one small distance may be luck: this many must bear it out.
+    witnesses: int
+
+    @classmethod
+    def of(cls, stage: Sequence[Node], peaks: Collection[Node]) -> "Convergence":
+        """For a step that computes the nodes of `stage`, and looks for the tops of `peaks`."""
+        operations = {node.op for node in stage}
+        # A step is cut where a comparison in the rates turns, but at no other jump.
+        if "floor" in operations or any(x.op in JUMPS and x.varies for x in walk(peaks)):
+            return cls(order=1, trust=0.5, witnesses=3)
+        if not operations.isdisjoint((*JUMPS, *BENDS)):
+            return cls(order=2, trust=1.0, witnesses=2)
+        if peaks:
+            return cls(order=3, trust=3.0, witnesses=2)
+        analytic = operations.isdisjoint(_SINGULAR_AT_ZERO)
+        return cls(order=4, trust=10.0, witnesses=1 if analytic else 2)
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether a step may hold a jump or a corner."""
+        return self.order <= 2
+
+    def finer(self, refinement: int) -> int:
+        """Passes can make the very same error at a jump or a corner.
+
+        RK4 weighs its stages in sixths, so there the counts are coprime, and every other one is a
+        multiple of 6: 1, 6, 13, 30, 61.
+        """
+        if not self.is_rough:
+            return 2 * refinement
+        return 2 * refinement + (4 if refinement % 2 else 1)
+
+    def error(self, distances: Floats) -> Floats:
+        """From the distances between successive passes, (latest first, run)."""
+        with np.errstate(all="ignore"):
+            trust = np.fmin(np.maximum(distances[1] / distances[0] - 1, 0.5), self.trust)
+        shrinkage = 2.0 ** (self.order * np.arange(self.witnesses))[:, None]
+        expected = (distances[: self.witnesses] / shrinkage).max(axis=0)
+        # Two terms of the error can cancel. A distance that fell too fast to be true shows it.
+        earlier = distances[self.witnesses] / 2.0 ** (self.order * self.witnesses + 1)
+        return np.asarray(np.maximum(expected, np.where(earlier < np.inf, earlier, 0)) / trust)
+
+
+def deciding_states(roots: Sequence[Node]) -> list[Node]:
+    """The states that decide a jump or a corner, behind which an error in them could hide."""
+    return leaves([x for x in walk(roots) if x.op in (*JUMPS, *BENDS) and x.varies], "state")

@@ -1,0 +1,51 @@
+"""The equations where no one is infected, and their slopes as an infection starts."""
+
+from collections.abc import Mapping, Sequence
+
+from kernels.algebra.derivatives import Gradient, along, at_zero, gradients
+from kernels.algebra.graph import (
+    COMPARISONS,
+    ONE,
+    ZERO,
+    Node,
+    apply,
+    ifelse,
+    leaves,
+    rebuilt,
+    rewrite,
+)
+
+
+def linearised(nodes: Sequence[Node], infected: Sequence[Node]) -> list[Gradient]:
+    """Each node's derivatives by the infected states, where those are 0."""
+    rows = gradients(_with_ties_broken(nodes, infected), infected)
+    entries = iter(at_zero([entry for row in rows for entry in row.values()], infected))
+    dense = [{x: next(entries) for x in row} for row in rows]
+    return [{x: entry for x, entry in row.items() if entry is not ZERO} for row in dense]
+
+
+def _with_ties_broken(nodes: Sequence[Node], infected: Sequence[Node]) -> list[Node]:
+    """As the first infected would break them: `ifelse(I > 0, beta*I, 0)` has slope beta."""
+
+    def rule(node: Node, args: list[Node]) -> Node:
+        node = rebuilt(node, args)
+        if node.op not in COMPARISONS:
+            return node
+        margin = args[1] - args[0]
+        (slope,) = along([margin], dict.fromkeys(infected, ONE))
+        return node if slope is ZERO else ifelse(margin, node, apply(node.op, 0, slope))
+
+    return rewrite(nodes, rule)
+
+
+def disease_free_rates(
+    rates: Mapping[Node, Node], infected: Sequence[Node], readers: Sequence[Node]
+) -> dict[Node, Node]:
+    """The rates without infection, of the uninfected states that `readers` depend on in any way."""
+    others = [x for x in rates if x not in infected]
+    free = dict(zip(others, at_zero([rates[x] for x in others], infected), strict=True))
+    needed: set[Node] = set()
+    while more := {x for x in leaves(readers, "state") if x in free and x not in needed}:
+        needed |= more
+        readers = [free[x] for x in more]
+    return {x: rate for x, rate in free.items() if x in needed}
