@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import xarray as xr
 
@@ -9,6 +10,8 @@ from sweep.estimators.statistic import MOST_FAILED
 from sweep.findings.focus import group, outputs_by_interest
 from sweep.findings.statements import widest_interval
 from sweep.findings.wording import listing, percent
+
+_Labelled = TypeVar("_Labelled", xr.DataArray, xr.Dataset)
 
 _HEAVY_TIES = 0.5
 _HEAVY_TAILS = 20  # kurtosis; an exponential has 9
@@ -68,14 +71,15 @@ def _cautions(results: xr.DataTree, name: str) -> Iterator[_Caution | str]:
         yield from _heavy_tails(name, found["sobol"])
 
 
-def _at_the_end(flags: xr.DataArray) -> xr.DataArray:
+def _at_the_end(data: _Labelled) -> _Labelled:
     """Most outputs start out constant or tied, which is no news."""
-    return flags.isel(time=-1, missing_dims="ignore")
+    return data.isel(time=-1, missing_dims="ignore")
 
 
 def _where(flags: xr.DataArray, relevant: xr.DataArray | bool = True) -> str:
     """Where the flags are set, unless that is everywhere relevant."""
-    everywhere = flags | ~(xr.ones_like(flags) & relevant)
+    irrelevant = ~(xr.ones_like(flags) & relevant)
+    everywhere = flags | irrelevant
     if everywhere.all():
         return ""
     if "scenario" in flags.dims:
@@ -126,7 +130,8 @@ def _rank_cautions(prcc: xr.Dataset) -> Iterator[_Caution | str]:
     yield from _pinned(pinned)
     if names := _parameters(coefficient.isnull() & _at_the_end(measurable & ~too_few) & ~pinned):
         yield f"The PRCC of {names} is NaN: its samples are constant, or follow from the others'."
-    if names := _parameters(exact := abs(coefficient) == 1):
+    exact = abs(coefficient) == 1
+    if names := _parameters(exact):
         where = _where(exact.any("parameter"), _at_the_end(measurable))
         yield _Caution(
             "The ranks of ", f" follow exactly from {names}{where}; the others' PRCC is given as 0."
@@ -136,7 +141,8 @@ def _rank_cautions(prcc: xr.Dataset) -> Iterator[_Caution | str]:
         yield _Caution(
             f"The effect of {names} on ", f" is strong but not monotone{where}, which PRCC misses."
         )
-    if (tied := _at_the_end((prcc["tied_share"] > _HEAVY_TIES) & measurable)).any():
+    tied = _at_the_end((prcc["tied_share"] > _HEAVY_TIES) & measurable)
+    if tied.any():
         where = _where(tied, _at_the_end(measurable))
         yield _Caution("Most values of ", f" are tied{where}, so PRCC's p-values are rough.")
 
@@ -169,7 +175,7 @@ def _heavy_tails(name: str, indices: xr.Dataset) -> Iterator[str]:
 
 def _convergence(results: xr.DataTree, names: list[str]) -> Iterator[str]:
     widths = {
-        f"`{name}`": widest_interval(indices.isel(time=-1, missing_dims="ignore"))
+        f"`{name}`": widest_interval(_at_the_end(indices))
         for name in names
         if (indices := group(results, "sobol", name)) is not None
     }

@@ -9,6 +9,7 @@ import xarray as xr
 from sweep.findings.wording import label_text
 
 _FIRST = ("R0", "prevalence")
+_LAST = ("growth_rate", "equilibrium_eigenvalue")
 
 
 def group(results: xr.DataTree, kind: str, name: str) -> xr.Dataset | None:
@@ -27,8 +28,7 @@ def grid_of(results: xr.DataTree) -> dict[str, int]:
 def outputs_by_interest(results: xr.DataTree) -> list[str]:
     """The recorded outputs: R0 and prevalence first, and the rates that explain others last."""
     names = results.attrs["experiment"]["record"]
-    last = ("growth_rate", "equilibrium_eigenvalue")
-    return sorted(names, key=lambda name: (name not in _FIRST, name in last))
+    return sorted(names, key=lambda name: (name not in _FIRST, name in _LAST))
 
 
 @dataclass(frozen=True)
@@ -48,12 +48,11 @@ class Focus:
     @classmethod
     def first(cls, results: xr.DataTree, name: str) -> "Focus":
         """The same in the first scenario, so that it is one place for every output."""
-        baseline = results["runs/baseline"].dataset[name]
+        sizes = results["runs/baseline"].dataset[name].sizes
         grid = results.attrs["experiment"]["grid"]
-        position = {
-            str(x): size - 1 if x == "time" else (size - 1) // 2 if x in grid else 0
-            for x, size in baseline.sizes.items()
-        }
+        position = {str(x): (size - 1) // 2 if x in grid else 0 for x, size in sizes.items()}
+        if "time" in sizes:
+            position["time"] = sizes["time"] - 1
         return cls(results, name, position)
 
     def within(self, other: "Focus", dimensions: Sequence[str]) -> "Focus":

@@ -10,6 +10,8 @@ import xarray as xr
 from sweep.findings.focus import Focus
 from sweep.findings.wording import number
 
+_NEGLIGIBLE = 1e-6  # for a measure that has no noise floor
+
 
 @dataclass(frozen=True)
 class Measure:
@@ -36,12 +38,12 @@ MEASURES = (
 def measures(focus: Focus) -> dict[Measure, pd.DataFrame]:
     """Each one that has a value. Elasticities stand in only where the experiment has no method."""
     found: dict[Measure, pd.DataFrame] = {}
-    datasets = {name: focus.of(name) for name in {measure.group for measure in MEASURES}}
+    groups = {measure.group for measure in MEASURES}
+    if focus.results.attrs["experiment"]["methods"]:
+        groups.remove("elasticity")
+    datasets = {name: focus.of(name) for name in groups}
     for measure in MEASURES:
-        dataset = datasets[measure.group]
-        if dataset is None or (
-            measure.group == "elasticity" and focus.results.attrs["experiment"]["methods"]
-        ):
+        if (dataset := datasets.get(measure.group)) is None:
             continue
         if (table := ranked(dataset, measure))["value"].notna().any():
             found[measure] = table
@@ -51,9 +53,11 @@ def measures(focus: Focus) -> dict[Measure, pd.DataFrame]:
 def ranked(dataset: xr.Dataset, measure: Measure) -> pd.DataFrame:
     """By parameter, largest first: `value`, `low`, `high`, and if it is `clear` of its `floor`."""
     value = dataset[measure.variable].values
-    low, high = [dataset[name].values for name in measure.interval] or [value * np.nan] * 2
+    low = high = np.full(value.shape, np.nan)
+    if measure.interval:
+        low, high = (dataset[name].values for name in measure.interval)
     size = np.abs(value) if measure.signed else value
-    floor = dataset[measure.floor].values if measure.floor else 1e-6
+    floor = dataset[measure.floor].values if measure.floor else _NEGLIGIBLE
     columns = {"value": value, "low": low, "high": high, "floor": floor, "clear": size > floor}
     table = pd.DataFrame(columns, dataset["parameter"].values)
     return table.iloc[np.argsort(-size, kind="stable")]
@@ -74,8 +78,11 @@ def _cell(measure: Measure, table: pd.DataFrame, name: str) -> str:
     value, low, high, clear = (table[column][name] for column in ("value", "low", "high", "clear"))
     if math.isnan(value):
         return "NaN"
-    in_units = measure.group == "morris"
-    text = number(value) if in_units else f"{value:+z.3f}" if measure.signed else f"{value:z.3f}"
-    if math.isfinite(half := max(high - value, value - low)):
-        text += f" ± {number(half, 2)}" if in_units else f" ± {half:.3f}"
+    half = max(high - value, value - low)
+    if measure.group == "morris":  # in the output's units, so of any size
+        text, margin = number(value), number(half, 2)
+    else:
+        text, margin = format(value, "+z.3f" if measure.signed else "z.3f"), f"{half:.3f}"
+    if math.isfinite(half):
+        text += f" ± {margin}"
     return text if clear or not measure.floor else f"({text})"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+import pandas as pd
 import xarray as xr
 
 from sweep.estimators.sobol import PRECISION
@@ -26,7 +27,7 @@ def _value(focus: Focus) -> str:
     summary = focus.of("summary")
     if summary is None:
         return f"is {number(focus.baseline, 4)} at the baseline"
-    low, median, high = told_apart(*summary["quantiles"].sel(quantile=[0.025, 0.5, 0.975]).values)
+    low, median, high = central_range(summary)
     sample, samples = "sample", "samples"
     if focus.results.attrs["experiment"]["methods"].get("lhs", {}).get("keep"):
         sample, samples = "kept sample", f"the {int(summary['used']):,} kept samples"
@@ -42,6 +43,11 @@ def _value(focus: Focus) -> str:
     return text
 
 
+def central_range(summary: xr.Dataset) -> list[str]:
+    """As text: the lower end of the central 95% of samples, the median, and the upper end."""
+    return told_apart(*summary["quantiles"].sel(quantile=[0.025, 0.5, 0.975]).values)
+
+
 def driver_statement(focus: Focus) -> str | None:
     """The parameters that matter most, by the best measure that the experiment has."""
     found = measures(focus)
@@ -51,14 +57,18 @@ def driver_statement(focus: Focus) -> str | None:
     leading, subject = table[table["clear"]].head(_LEADING), f"`{focus.name}`{focus.where()}"
     if leading.empty:
         return f"No parameter's effect on {subject} can be told from noise."
-    signs = next((x for kind, x in found.items() if kind.signed), table.iloc[:0])
-    parts = []
-    for name, value in leading["value"].items():
-        way = ""
-        if name in signs.index and signs.loc[name, "clear"]:
-            way = ", raises it" if signs["value"][name] > 0 else ", lowers it"
-        parts.append(f"`{name}` ({measure.title} {number(value, 2)}{way})")
+    signed = next((x for kind, x in found.items() if kind.signed), None)
+    parts = [
+        f"`{name}` ({measure.title} {number(value, 2)}{_direction(signed, str(name))})"
+        for name, value in leading["value"].items()
+    ]
     return f"{subject} is driven most by {listing(parts)}."
+
+
+def _direction(signed: pd.DataFrame | None, name: str) -> str:
+    if signed is None or name not in signed.index or not signed["clear"][name]:
+        return ""
+    return ", raises it" if signed["value"][name] > 0 else ", lowers it"
 
 
 def convergence_statement(focus: Focus) -> str | None:

@@ -41,3 +41,13 @@ def listing(items: Sequence[str]) -> str:
     if len(items) > _MOST_LISTED:
         shown.append(f"{len(items) - _MOST_LISTED} more")
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def with_unit(text: str | None, unit: str | None) -> str:
+    """Such as `recovery rate (1/day)`; either part may be missing."""
+    return " ".join(filter(None, [text, unit and f"({unit})"]))
+
+
+def cut_to(shown: int, total: int, what: str, which: str = "first") -> str:
+    """The sentence that says that only some are shown; empty if all are."""
+    return f"These are the {which} {shown} of {total} {what}." if shown < total else ""

@@ -14,8 +14,7 @@ from sweep.report.figures.canvas import Chart, NothingToDraw
 from sweep.report.figures.index_courses import over_time
 from sweep.report.names import FileNames
 
-MOST_OUTPUTS = 6
-_RATES = ("growth_rate", "equilibrium_eigenvalue")
+_MOST_OUTPUTS = 6
 
 Plan = Iterator[tuple[list[str], Callable[[], Chart]]]  # the words of a file's name, and its chart
 
@@ -30,41 +29,43 @@ class Picture:
     files: dict[str, bytes]
 
 
-def pictured_outputs(results: xr.DataTree) -> list[Focus]:
+def _pictured_outputs(results: xr.DataTree) -> list[Focus]:
     names = outputs_by_interest(results)
-    return [Focus.on(results, name) for name in names[:MOST_OUTPUTS]]
+    return [Focus.on(results, name) for name in names[:_MOST_OUTPUTS]]
 
 
 def explained_outputs(shown: list[Focus]) -> list[Focus]:
     """The rates behind R0 and equilibria would repeat their drivers, unless R0 is missing."""
     has_r0 = any(x.name == "R0" and x.baseline.notnull() for x in shown)
-    repeats = _RATES[0 if has_r0 else 1 :]
+    repeats = {"equilibrium_eigenvalue", "growth_rate"} if has_r0 else {"equilibrium_eigenvalue"}
     return [x for x in shown if x.name not in repeats] or shown
 
 
 def left_out(results: xr.DataTree) -> str:
-    others = [f"`{name}`" for name in outputs_by_interest(results)[MOST_OUTPUTS:]]
-    return f"No figure shows {listing(others)}; `sweep.plots` draws any output." * bool(others)
+    others = [f"`{name}`" for name in outputs_by_interest(results)[_MOST_OUTPUTS:]]
+    return f"No figure shows {listing(others)}; `sweep.plots` draws any output." if others else ""
 
 
 def pictures(results: xr.DataTree) -> list[Picture]:
-    shown, names, found = pictured_outputs(results), FileNames(), []
+    shown, names, found = _pictured_outputs(results), FileNames(), []
+    explained = explained_outputs(shown)
     sections = {
-        "Outcomes": _outcomes(explained_outputs(shown)),
-        "What drives them": _drivers(explained_outputs(shown)),
+        "Outcomes": _outcomes(explained),
+        "What drives them": _drivers(explained),
         "Across the grid": _responses(shown),
-        "At the baseline": _baseline(results, explained_outputs(shown)),
+        "At the baseline": _baseline(results, explained),
     }
     for section, plan in sections.items():
         for words, draw in plan:
             with suppress(NothingToDraw):
                 chart = draw()
-                width, height = chart.figure.get_size_inches()
-                stem, files = names.stem(*words), chart.files()
-                found.append(
-                    Picture(stem, section, chart.caption, chart.note, (width, height), files)
-                )
+                found.append(_picture(chart, names.stem(*words), section))
     return found
+
+
+def _picture(chart: Chart, stem: str, section: str) -> Picture:
+    width, height = chart.figure.get_size_inches()
+    return Picture(stem, section, chart.caption, chart.note, (width, height), chart.files())
 
 
 def _outcomes(shown: list[Focus]) -> Plan:

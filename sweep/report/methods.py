@@ -14,24 +14,22 @@ Options = Mapping[str, Any]
 
 
 def methods_paragraph(results: xr.DataTree) -> str:
-    experiment, versions = results.attrs["experiment"], results.attrs["versions"]
     sentences = [*_solving(results), *_design(results)]
-    for method, options in experiment["methods"].items():
-        sentences += _METHODS[method](options, results) if method in _METHODS else ()
+    for method, options in results.attrs["experiment"]["methods"].items():
+        if method in _METHODS:
+            sentences += _METHODS[method](options, results)
     sentences.append("Elasticities were taken at the baseline by central differences.")
-    sentences += _counts(results)
-    used = [
-        "python",
-        "numpy",
-        "scipy",
-        "numba",
-        *["SALib"] * bool({"morris", "efast"} & set(experiment["methods"])),
-    ]
-    titles = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "numba": "Numba"}
-    libraries = listing([f"{titles.get(x, x)} {versions[x]}" for x in used])
-    seed = f", with the random seed {experiment['seed']}" * bool(experiment["methods"])
-    sentences.append(f"We used episweep {versions['episweep']} ({libraries}){seed}.")
-    return " ".join(sentences)
+    return " ".join([*sentences, *_counts(results), _software(results)])
+
+
+def _software(results: xr.DataTree) -> str:
+    experiment, versions = results.attrs["experiment"], results.attrs["versions"]
+    used = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "numba": "Numba"}
+    if {"morris", "efast"} & set(experiment["methods"]):
+        used["SALib"] = "SALib"
+    libraries = listing([f"{title} {versions[name]}" for name, title in used.items()])
+    seed = f", with the random seed {experiment['seed']}" if experiment["methods"] else ""
+    return f"We used episweep {versions['episweep']} ({libraries}){seed}."
 
 
 def _tally(results: xr.DataTree) -> Counter[str]:
@@ -80,7 +78,8 @@ def _design(results: xr.DataTree) -> Iterator[str]:
         places.append(f"in each of {len(experiment['scenarios'])} scenarios")
     if experiment["methods"]:
         varied = sum(x["role"] == "varied" for x in experiment["parameters"].values())
-        yield f"We varied {varied} parameter{'s' * (varied != 1)}, as in the table of parameters."
+        noun = "parameter" if varied == 1 else "parameters"
+        yield f"We varied {varied} {noun}, as in the table of parameters."
     if places:
         subject = "Every sample" if experiment["methods"] else "The model"
         yield f"{subject} was run {' and '.join(places)}."
@@ -138,11 +137,10 @@ _METHODS = {"lhs": _lhs, "sobol": _sobol, "morris": _morris, "efast": _efast}
 def _counts(results: xr.DataTree) -> Iterator[str]:
     stages, tally = results.attrs["stages"], _tally(results)
     runs = sum(stage["runs"] for name, stage in stages.items() if name.startswith("runs."))
-    if failed := tally["status:inaccurate"] + tally["status:not_finite"]:
-        yield (
-            f"Of {runs:,} runs, {failed:,} failed and were left out."
-            if runs > 1
-            else "The run failed."
-        )
+    failed = tally["status:inaccurate"] + tally["status:not_finite"]
+    if failed and runs > 1:
+        yield f"Of {runs:,} runs, {failed:,} failed and were left out."
+    elif failed:
+        yield "The run failed."
     elif runs > 1:
         yield f"None of the {runs:,} runs failed."

@@ -7,7 +7,7 @@ import xarray as xr
 from sweep.findings import statements
 from sweep.findings.focus import Focus, outputs_by_interest
 from sweep.findings.ranking import measures, ranked_rows
-from sweep.findings.wording import label_text, listing, number, percent, told_apart
+from sweep.findings.wording import label_text, listing, number, percent, with_unit
 from sweep.report.figures import selection
 from sweep.report.gallery import explained_outputs
 
@@ -41,7 +41,7 @@ def findings(results: xr.DataTree) -> list[Finding]:
 
 def left_out(results: xr.DataTree) -> str:
     others = [f"`{name}`" for name in outputs_by_interest(results)[_MOST_OUTPUTS:]]
-    return f"Also recorded, and in the tables: {listing(others)}." * bool(others)
+    return f"Also recorded, and in the tables: {listing(others)}." if others else ""
 
 
 def _finding(focus: Focus, with_drivers: bool) -> Finding:
@@ -50,10 +50,9 @@ def _finding(focus: Focus, with_drivers: bool) -> Finding:
     in_words = len(rows) <= _MOST_SENTENCES and rows.dimensions in ([], ["scenario"])
     drivers = statements.driver_statement(focus), statements.convergence_statement(focus)
     attrs = focus.baseline.attrs
-    unit = attrs.get("unit")
     return Finding(
         name=focus.name,
-        about=" ".join(filter(None, [attrs.get("long_name"), unit and f"({unit})"])),
+        about=with_unit(attrs.get("long_name"), attrs.get("unit")),
         values=statements.value_statements(focus) if in_words else [],
         table=None if in_words else _values(focus, rows),
         across_grid=_across_grid(focus, rows),
@@ -75,7 +74,7 @@ def _values(focus: Focus, rows: selection.Variants) -> Listing:
     labels = [[label_text(x.label(name)) for name in rows.dimensions] for _, x in rows.each]
     where = focus.where(*rows.dimensions)
     return Listing(
-        f"`{focus.name}`{where}. " * bool(where) + rows.left_out,
+        f"`{focus.name}`{where}. {rows.left_out}" if where else rows.left_out,
         [*rows.dimensions, *found[0]],
         [[*label, *cells.values()] for label, cells in zip(labels, found, strict=True)],
     )
@@ -85,7 +84,7 @@ def _value_cells(focus: Focus) -> dict[str, str]:
     summary = focus.of("summary")
     if summary is None:
         return {"at the baseline": number(focus.baseline, 5)}
-    low, median, high = told_apart(*summary["quantiles"].sel(quantile=[0.025, 0.5, 0.975]).values)
+    low, median, high = statements.central_range(summary)
     if summary["constant"]:
         low = median = high = number(summary["mean"], 4)
     cells = {"median": median, "95% of samples": f"{low} to {high}" if summary["used"] else ""}

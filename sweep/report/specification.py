@@ -7,8 +7,9 @@ from typing import Any
 import xarray as xr
 from markupsafe import Markup
 
+from kernels.language.syntax import sides_of
 from kernels.language.typeset import typeset_key_mathml, typeset_mathml, typeset_plain
-from sweep.findings.wording import listing, number, told_apart
+from sweep.findings.wording import listing, number, told_apart, with_unit
 
 _LONGEST = 1500  # characters of an expression
 _PARTS = {
@@ -55,9 +56,9 @@ def equations(results: xr.DataTree) -> dict[str, list[Equation]]:
 
 
 def _long_form(entry: Any) -> dict[str, Any]:
-    return (
-        {k.casefold(): x for k, x in entry.items()} if isinstance(entry, dict) else {"value": entry}
-    )
+    if not isinstance(entry, dict):
+        return {"value": entry}
+    return {key.casefold(): value for key, value in entry.items()}
 
 
 def _key(key: str, rate: bool = False) -> Markup:
@@ -77,16 +78,15 @@ def _equation(part: str, key: str, entry: Mapping[str, Any]) -> Equation:
         right = Markup("from <code>{}</code>").format(entry["file"])
     else:
         right = _expression(entry.get("value"))
-    unit = entry.get("unit")
-    about = " ".join(filter(None, [entry.get("about"), unit and f"({unit})"]))
-    about = ". ".join(filter(None, [about, (note := entry.get("note")) and f"Note: {note}"]))
+    about = with_unit(entry.get("about"), entry.get("unit"))
+    if note := entry.get("note"):
+        about = f"{about}. Note: {note}" if about else f"Note: {note}"
     sign = ":" if part == "new_infections" else "="
     return Equation(_key(key, rate=part == "equations"), right, about, sign)
 
 
 def _condition(entry: Mapping[str, Any]) -> Markup:
-    sides = entry["where"].split("=") if "==" not in entry["where"] else entry["where"].split("==")
-    where = Markup(" = ").join(map(_expression, sides)) if len(sides) == 2 else entry["where"]
+    where = Markup(" = ").join(map(_expression, sides_of(entry["where"])))
     return Markup("between {} and {} at which {}").format(*entry["between"], where)
 
 

@@ -69,9 +69,8 @@ class Canvas:
     def __init__(self, count: int = 1, height: float | None = None, share_y: bool = False) -> None:
         self.columns = 2 if count == 4 else min(count, 3)
         rows = math.ceil(count / self.columns)
-        height = height or (3.1 if count == 1 else 2.6 if rows == 1 else 0.3 + 1.9 * rows)
         self.figure = Figure(
-            (_NARROW if self.columns == 1 else _WIDE, height),
+            (_NARROW if self.columns == 1 else _WIDE, height or _usual_height(count, rows)),
             facecolor="white",
             layout="constrained",
         )
@@ -92,7 +91,9 @@ class Canvas:
     @property
     def letters_up(self) -> int:
         """How many fit along its height."""
-        return 36 if len(self.panels) == 1 else 28 if len(self.panels) == self.columns else 22
+        if len(self.panels) > self.columns:
+            return 22
+        return 36 if len(self.panels) == 1 else 28
 
     def title(self, panel: Axes, text: str) -> None:
         panel.set_title(plain(text, self.letters), fontsize=LARGE)
@@ -116,18 +117,16 @@ class Canvas:
         It carries the note of the focus, or those of `noted`.
         """
         letters = int(self.figure.get_figwidth() * _LETTERS_AN_INCH)
-        self._head(plain(heading(focus, *shown), letters, 3), letters)
+        self._head(plain(heading(focus, *shown), letters, lines=3), letters)
         notes = own_notes(focus.results, noted) if noted else [focus.baseline.attrs.get("note", "")]
         if note := " ".join(notes).replace("`", ""):
-            text = plain(f"Note: {note}", letters, 6)
+            text = plain(f"Note: {note}", letters, lines=6)
             self.figure.supxlabel(text, x=0.01, ha="left", fontsize=SMALL, color=GREY)
             self._make_room(text.count("\n") + 1)
         for panel in self.panels:
             _widen_if_flat(panel)
         for each in self.figure.findobj(Text):
-            others = sorted({font_with(x) or FONT for x in each.get_text()} - {FONT})
-            colour = GREY if each.get_color() == GREY else INK
-            each.set(fontfamily=[FONT, *others], color=colour, usetex=False)
+            _set_type(each)
         return Chart(self.figure, " ".join(filter(None, sentences)), note)
 
     def _head(self, title: str, letters: int) -> None:
@@ -160,6 +159,12 @@ class Canvas:
         self.figure.set_figheight(self.figure.get_figheight() + 0.16 * lines)
 
 
+def _usual_height(panels: int, rows: int) -> float:
+    if rows > 1:
+        return 0.3 + 1.9 * rows
+    return 3.1 if panels == 1 else 2.6
+
+
 def _styled(panel: Axes) -> Axes:
     panel.spines[["top", "right"]].set_visible(False)
     panel.spines[:].set_color(INK)
@@ -170,6 +175,13 @@ def _styled(panel: Axes) -> Axes:
         axis.label.set_fontsize(LARGE)
     panel.xaxis.set_major_locator(_Uncrowded(steps=[1, 2, 5, 10]))
     return panel
+
+
+def _set_type(text: Text) -> None:
+    """Our font and ink, with other fonts for the characters that ours lacks."""
+    others = sorted({font_with(x) or FONT for x in text.get_text()} - {FONT})
+    colour = GREY if text.get_color() == GREY else INK
+    text.set(fontfamily=[FONT, *others], color=colour, usetex=False)
 
 
 class _Uncrowded(MaxNLocator):

@@ -1,12 +1,15 @@
 """The states of the baseline run: over time, and against each other."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
 from kernels.arrays import Floats
 from sweep.findings.focus import Focus
+from sweep.findings.wording import cut_to, with_unit
 from sweep.report.figures import selection
 from sweep.report.figures.canvas import (
     COLOURS,
@@ -52,7 +55,7 @@ def states(results: xr.DataTree) -> Chart:
         shown[0],
         ["time", *(x for own in lines for x in own.dimensions)],
         "The states over time, at the baseline.",
-        f"These are the first {len(shown)} of {len(every)} states." * (len(shown) < len(every)),
+        cut_to(len(shown), len(every), "states"),
         *dict.fromkeys(own.left_out for own in lines),
         noted=[x.name for x in shown],
     )
@@ -71,7 +74,7 @@ def _on_one_axis(shown: Sequence[Focus], times: Floats, found: Sequence[Floats])
         draw_line(canvas.panels[0], times, y, line_style(i))
         canvas.explain(with_meaning(state.results, state.name, 40), swatch(line_style(i)))
     unit = shown[0].baseline.attrs.get("unit")
-    y_label = plain("size of each state" + f" ({unit})" * bool(unit), canvas.letters_up)
+    y_label = plain(with_unit("size of each state", unit), canvas.letters_up)
     canvas.label_edges(axis_label(shown[0].results, "time"), y_label)
     canvas.panels[0].margins(x=0.01)
     return canvas
@@ -107,13 +110,10 @@ def phase_paths(results: xr.DataTree, x: str | None = None, y: Sequence[str] = (
     lines, canvas = selection.scenarios_or_grid(across), Canvas(len(ups))
     canvas.label_edges(axis_label(results, x, canvas.letters), "")
     for panel, up in zip(canvas.panels, ups, strict=True):
-        selection.times_of(up, MOST_POINTS)
+        selection.times_of(up, MOST_POINTS)  # refuses an output that has no time
         for i, (label, line) in enumerate(lines.each):
-            path = [_total(each.within(line, lines.dimensions), along) for each in (across, up)]
-            colour = line_style(i)["color"]
-            panel.plot(*path, **line_style(i))
-            panel.plot(*(z[0] for z in path), "o", color=colour, markerfacecolor="w", markersize=5)
-            panel.plot(*(z[-1] for z in path), "o", color=colour, markersize=5, zorder=3)
+            xs, ys = (_total(each.within(line, lines.dimensions), along) for each in (across, up))
+            _draw_path(panel, xs, ys, line_style(i))
             canvas.explain(label, swatch(line_style(i)))
         panel.set_ylabel(axis_label(results, up.name, canvas.letters_up))
     selection.require_numbers(across, *(np.asarray(z.get_xydata()) for z in canvas.panels[0].lines))
@@ -125,11 +125,18 @@ def phase_paths(results: xr.DataTree, x: str | None = None, y: Sequence[str] = (
         across,
         ["time", *lines.dimensions, *strata],
         "Phase paths at the baseline, through the recorded times.",
-        "States are summed over their strata." * bool(strata),
-        f"These are the first {len(ups)} of {len(y)} states." * (len(ups) < len(y)),
+        "States are summed over their strata." if strata else "",
+        cut_to(len(ups), len(y), "states"),
         lines.left_out,
         noted=[each.name for each in (across, *ups)],
     )
+
+
+def _draw_path(panel: Axes, x: Floats, y: Floats, style: Mapping[str, Any]) -> None:
+    """From an open dot to a full one."""
+    panel.plot(x, y, **style)
+    panel.plot(x[0], y[0], "o", color=style["color"], markerfacecolor="w", markersize=5)
+    panel.plot(x[-1], y[-1], "o", color=style["color"], markersize=5, zorder=3)
 
 
 def _total(focus: Focus, along: Along) -> Floats:

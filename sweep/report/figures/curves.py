@@ -29,6 +29,7 @@ MOST_POINTS = 20_000
 _MOST_BANDS = 3  # more would hide each other
 _FEW_POINTS = 15  # each is marked, since the lines between them are a guess
 _VECTOR_POINTS = 400  # Matplotlib simplifies a line, but writes every corner of a band
+_OTHER_MEDIANS: dict[str, Any] = {"color": "#aaaaaa", "linewidth": 0.6}
 
 
 def time_course(focus: Focus) -> Chart:
@@ -40,7 +41,7 @@ def curves(focus: Focus, x: Floats, along: Along, lines: Variants, phrase: str) 
     """A panel for each level of the strata; without any, for each of many bands."""
     (dimension,), sampled = along, selection.is_sampled(focus)
     levels = selection.variants(focus, selection.strata_of(focus), MOST_PANELS)
-    found = [
+    found = [  # by level and line: (quantile, point)
         [
             selection.quantiles(line.within(level, levels.dimensions), along)
             for _, line in lines.each
@@ -56,9 +57,9 @@ def curves(focus: Focus, x: Floats, along: Along, lines: Variants, phrase: str) 
         canvas = _together(x, lines, levels, found, with_bands=sampled and not crowded)
         how = _explanation(sampled, len(lines))
     _dress(canvas, focus, dimension, x, np.array(found))
-    empty = np.flatnonzero(np.isnan(found).all(axis=(0, 2, 3)))
-    missing = listing([f"`{lines.each[i][0]}`" for i in empty])
-    how += f" There is no value for {missing}." * bool(missing)
+    by_line = zip(lines.each, zip(*found, strict=True), strict=True)
+    if missing := [f"`{label}`" for (label, _), values in by_line if np.isnan(values).all()]:
+        how += f" There is no value for {listing(missing)}."
     shown = [dimension, *lines.dimensions, *levels.dimensions]
     return canvas.finish(
         focus, shown, f"`{focus.name}` {phrase}.", how, lines.left_out, levels.left_out
@@ -110,13 +111,14 @@ def _together(
 
 def _apart(x: Floats, lines: Variants, found: list[Floats]) -> Canvas:
     canvas = Canvas(len(lines), share_y=True)
+    medians = np.column_stack([selection.centre(y) for y in found])
     for panel, (label, _), y in zip(canvas.panels, lines.each, found, strict=True):
         canvas.title(panel, label)
-        panel.plot(x, np.array(found)[:, 2].T, color="#aaaaaa", linewidth=0.6)
+        panel.plot(x, medians, **_OTHER_MEDIANS)
         _draw_bands(panel, x, y, BLUE, inner=True)
         draw_line(panel, x, selection.centre(y), line_style(0))
     _explain_bands(canvas)
-    canvas.explain("other medians", swatch({"color": "#aaaaaa", "linewidth": 0.6}))
+    canvas.explain("other medians", swatch(_OTHER_MEDIANS))
     return canvas
 
 
@@ -131,12 +133,11 @@ def draw_line(panel: Axes, x: Floats, y: Floats, style: Mapping[str, Any]) -> No
 def _draw_bands(panel: Axes, x: Floats, y: Floats, colour: str, inner: bool) -> None:
     """Where they overlap those of other lines, there is only the outer one, with an outline."""
     if not inner:
-        panel.plot(x, y[[0, 4]].T, color=colour, linewidth=0.4)
-    for low, high in ((0, 4), (1, 3))[: 1 + inner]:
+        panel.plot(x, np.column_stack(selection.band(y, 95)), color=colour, linewidth=0.4)
+    for percent in (95, 50) if inner else (95,):
         panel.fill_between(
             x,
-            y[low],
-            y[high],
+            *selection.band(y, percent),
             color=colour,
             alpha=0.17 if inner else 0.11,
             linewidth=0,

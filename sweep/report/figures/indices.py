@@ -4,11 +4,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from kernels.language.typeset import typeset_plain
 from sweep.findings.focus import Focus
 from sweep.findings.ranking import MEASURES, ranked
+from sweep.findings.wording import cut_to, with_unit
 from sweep.report.figures.canvas import (
     BLUE,
     GREY,
@@ -71,7 +73,7 @@ def _floors(canvas: Canvas, table: pd.DataFrame, shift: float = 0, height: float
 
 
 def _left_out(shown: int, total: int, what: str = "parameters") -> str:
-    return f"These are the largest {shown} of {total} {what}." * (shown < total)
+    return cut_to(shown, total, what, which="largest")
 
 
 def _tornado(table: pd.DataFrame) -> Canvas:
@@ -114,7 +116,7 @@ def elasticities(focus: Focus) -> Chart:
         [],
         f"Elasticities of `{focus.name}` at the baseline: its change in percent, for 1% more of a "
         "parameter.",
-        "Those too small to see are left out." * (len(acting) < len(table)),
+        "Those too small to see are left out." if len(acting) < len(table) else "",
         _left_out(_MOST_BARS, len(acting)),
     )
 
@@ -185,22 +187,12 @@ def morris(focus: Focus) -> Chart:
     _bars(canvas, table, [BLUE] * len(table), height=0.6)
     _floors(canvas, table, height=0.85)
     name_rows(bars, [symbol(x) for x in table.index])
-    rest = every.index[_MOST_NAMED:]
-    plane.plot(every["value"][rest], sigma[rest], ".", color=GREY)
-    for i, name in enumerate(every.index[:_MOST_NAMED]):
-        colour = line_style(i)["color"]
-        (mark,) = plane.plot(every["value"][name], sigma[name], _MARKERS[i], color=colour)
-        canvas.explain(typeset_plain(name), mark)
-    # On one scale, so that the rounding error of a linear effect is not magnified.
-    top = max(every["value"].max(), sigma.max()) or 1
-    plane.set(xlim=(-0.04 * top, 1.06 * top), ylim=(-0.04 * top, 1.06 * top))
+    _draw_plane(canvas, plane, every["value"], sigma)
     plane.set(box_aspect=1 if len(table) > 12 else None, anchor="N")
-    plane.axline((0, 0), slope=1, color=GREY, linewidth=0.6, linestyle=":")
     unit = focus.baseline.attrs.get("unit")
-    in_units = f" ({unit})" * bool(unit)
-    size = plain(f"μ*: mean |effect| on {typeset_plain(focus.name)}{in_units}", 28, 3)
-    canvas.label_edges(size, "")
-    plane.set_ylabel(plain(f"σ: sd of the effects{in_units}", 34))
+    size = with_unit(f"μ*: mean |effect| on {typeset_plain(focus.name)}", unit)
+    canvas.label_edges(plain(size, 28, lines=3), "")
+    plane.set_ylabel(plain(with_unit("σ: sd of the effects", unit), 34))
     return canvas.finish(
         focus,
         [],
@@ -208,6 +200,20 @@ def morris(focus: Focus) -> Chart:
         "effect is far from linear, or depends on other parameters.",
         _left_out(len(table), len(every)),
     )
+
+
+def _draw_plane(canvas: Canvas, plane: Axes, mu_star: pd.Series, sigma: pd.Series) -> None:
+    """Each parameter as a point; the first few have a mark of their own."""
+    rest = mu_star.index[_MOST_NAMED:]
+    plane.plot(mu_star[rest], sigma[rest], ".", color=GREY)
+    for i, name in enumerate(mu_star.index[:_MOST_NAMED]):
+        colour = line_style(i)["color"]
+        (mark,) = plane.plot(mu_star[name], sigma[name], _MARKERS[i], color=colour)
+        canvas.explain(typeset_plain(name), mark)
+    # On one scale, so that the rounding error of a linear effect is not magnified.
+    top = max(mu_star.max(), sigma.max()) or 1
+    plane.set(xlim=(-0.04 * top, 1.06 * top), ylim=(-0.04 * top, 1.06 * top))
+    plane.axline((0, 0), slope=1, color=GREY, linewidth=0.6, linestyle=":")
 
 
 RANKINGS: dict[str, Callable[[Focus], Chart]] = {

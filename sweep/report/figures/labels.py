@@ -12,7 +12,7 @@ from matplotlib.ticker import ScalarFormatter
 
 from kernels.language.typeset import typeset_plain
 from sweep.findings.focus import Focus
-from sweep.findings.wording import label_text
+from sweep.findings.wording import label_text, with_unit
 
 FONT = "DejaVu Sans"  # comes with Matplotlib, and has Greek and subscripts
 _RAISED = str.maketrans("0123456789-−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻")
@@ -74,25 +74,26 @@ def _can_draw(file: str, character: str) -> bool:
 
 
 def symbol(name: str, width: int = 30) -> str:
-    return plain(typeset_plain(name), width, 1)
+    return plain(typeset_plain(name), width, lines=1)
 
 
 def axis_label(results: xr.DataTree, name: str, width: int = 36) -> str:
     """Such as `β₁: transmission rate (1/day)`, for a parameter, a state, an output or time."""
-    text, unit = with_meaning(results, name, 2 * width), _described(results, name)[1]
-    return plain(f"{text} ({unit})" if unit else text, width, 3)
+    _, unit = _about_and_unit(results, name)
+    return plain(with_unit(with_meaning(results, name, 2 * width), unit), width, lines=3)
 
 
 def with_meaning(results: xr.DataTree, name: str, room: int) -> str:
     """The meaning goes without its asides, and only if there is room."""
     text = typeset_plain(name)
-    about = re.split(r" \(|[:;] ", _described(results, name)[0])[0]
+    about, _ = _about_and_unit(results, name)
+    about = re.split(r" \(|[:;] ", about)[0]
     says_it_all = len(text) > 3 and set(text.split()) <= set(about.split())
     both = about if says_it_all else f"{text}: {about}"
     return both if about and len(both) <= room else text
 
 
-def _described(results: xr.DataTree, name: str) -> tuple[str, str]:
+def _about_and_unit(results: xr.DataTree, name: str) -> tuple[str, str]:
     baseline, parameters = results["runs/baseline"], results.attrs["experiment"]["parameters"]
     if name == "time":
         return "", results.attrs["model"].get("time_unit", "")
@@ -114,9 +115,8 @@ def setting(dimension: str, label: Any) -> str:
 def heading(focus: Focus, *unsaid: str) -> str:
     """Where in the results a figure lies, along the dimensions that it does not show."""
     point = focus.baseline
-    parts = [
-        f"{'scenario: ' * (name == 'scenario')}{setting(str(name), point[name].item())}"
-        for name in sorted(point.coords, key=lambda x: (x == "scenario", x == "time"))
-        if name not in unsaid
-    ]
-    return ", ".join(parts)
+    names = sorted(map(str, point.coords), key=lambda x: (x == "scenario", x == "time"))
+    parts = {name: setting(name, point[name].item()) for name in names if name not in unsaid}
+    if "scenario" in parts:
+        parts["scenario"] = f"scenario: {parts['scenario']}"
+    return ", ".join(parts.values())

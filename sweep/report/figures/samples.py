@@ -42,12 +42,15 @@ def _histogram(focus: Focus) -> Chart:
         raise NothingToDraw(f"`{focus.name}` does not vary there.")
     canvas, values = Canvas(height=2.8), samples.values
     (panel,) = canvas.panels
-    edges = _edges(values, logarithmic := spans_decades(np.quantile(values, [0.01, 0.5, 0.99])))
+    logarithmic = spans_decades(np.quantile(values, [0.01, 0.5, 0.99]))
+    edges = _edges(values, logarithmic)
     counts = np.histogram(values, edges)[0]
     panel.stairs(100 * counts / len(values), edges, fill=True, color=BLUE, alpha=0.45)
     if logarithmic:
         panel.set_xscale("log")
-    low, _, median, _, high = selection.quantiles(focus)
+    found = selection.quantiles(focus)
+    median = float(selection.centre(found))
+    low, high = map(float, selection.band(found, 95))
     canvas.explain("median", panel.axvline(median, color=BLUE, linewidth=1.5))
     span = panel.axvspan(low, high, color=BLUE, alpha=0.1, linewidth=0, zorder=0)
     canvas.explain("95% of samples", span)
@@ -59,7 +62,7 @@ def _histogram(focus: Focus) -> Chart:
         focus,
         [],
         f"The distribution of `{focus.name}`, from {samples.which}.",
-        f"The bars leave out the {beyond:,} most extreme." * bool(beyond),
+        f"The bars leave out the {beyond:,} most extreme." if beyond else "",
     )
 
 
@@ -78,19 +81,21 @@ def _edges(values: Floats, logarithmic: bool) -> Floats:
 def _intervals(focus: Focus, rows: Variants) -> Chart:
     found = np.array([selection.quantiles(x) for _, x in rows.each]).T
     selection.require_numbers(focus, found)
-    if len(found) == 1 and np.allclose(found, found[0, 0], rtol=1e-6, atol=0):
+    sampled = selection.is_sampled(focus)
+    if not sampled and np.allclose(found, found[0, 0], rtol=1e-6, atol=0):
         raise NothingToDraw(f"`{focus.name}` is the same in every row.")
     labels = [plain(label, 32) for label, _ in rows.each]
     lines = max(label.count("\n") + 1 for label in labels)
     canvas = Canvas(height=0.9 + (0.12 + 0.14 * lines) * len(rows))
-    (panel,), y, sampled = canvas.panels, np.arange(len(rows)), len(found) > 1
+    (panel,) = canvas.panels
+    y = np.arange(len(rows))
     colour = INK if sampled else BLUE
     (dots,) = panel.plot(selection.centre(found), y, "o", markersize=5, color=colour, zorder=3)
     if sampled:
         canvas.explain("median", dots)
-        for share, low, high, width in ((50, 1, 3, 6), (95, 0, 4, 1.5)):
-            panel.hlines(y, found[low], found[high], color=BLUE, linewidth=width)
-            canvas.explain(f"{share}% of samples", swatch({"color": BLUE, "linewidth": width}))
+        for percent, width in ((50, 6), (95, 1.5)):
+            panel.hlines(y, *selection.band(found, percent), color=BLUE, linewidth=width)
+            canvas.explain(f"{percent}% of samples", swatch({"color": BLUE, "linewidth": width}))
     for row in np.flatnonzero(np.isnan(selection.centre(found))).tolist():
         where = panel.get_yaxis_transform()
         panel.text(0.01, row, "no value", transform=where, va="center", size=SMALL, color=GREY)
@@ -125,7 +130,7 @@ def scatter(focus: Focus) -> Chart:
     if spans_decades(samples.values) and np.ptp(np.log10(samples.values)) < 12:
         canvas.panels[0].set_yscale("log")
     caption = f"`{focus.name}` against its leading parameters, in {samples.which}."
-    fewer = f"Only the first {_MOST_DOTS} have a dot." * (len(samples.values) > _MOST_DOTS)
+    fewer = f"Only the first {_MOST_DOTS} have a dot." if len(samples.values) > _MOST_DOTS else ""
     return canvas.finish(focus, [], caption, fewer)
 
 

@@ -9,13 +9,16 @@ import numpy as np
 import xarray as xr
 
 from kernels.arrays import Floats, Integers
+from sweep.estimators.summary import QUANTILES
 from sweep.findings.focus import Focus, grid_of, group
+from sweep.findings.wording import cut_to
 from sweep.report.figures.canvas import COLOURS, NothingToDraw
 from sweep.report.figures.labels import setting
 
 Along = Mapping[str, Integers]
 
 _GRID_LINES = 5
+_BANDS = {50: (0.25, 0.75), 95: (0.025, 0.975)}
 
 
 @dataclass(frozen=True)
@@ -37,12 +40,10 @@ def variants(focus: Focus, dimensions: Sequence[str], most: int) -> Variants:
     chosen = itertools.islice(itertools.product(*(range(sizes[x]) for x in names)), most)
     each = [_variant(focus, dict(zip(names, indices, strict=True))) for indices in chosen]
     total = math.prod(sizes[x] for x in names)
-    what = (
-        "scenarios"
-        if names == ["scenario"]
-        else f"levels of {' and '.join(f'`{x}`' for x in names)}"
+    levels = "levels of " + " and ".join(f"`{x}`" for x in names)
+    return Variants(
+        names, each, cut_to(most, total, "scenarios" if names == ["scenario"] else levels)
     )
-    return Variants(names, each, f"These are the first {most} of {total} {what}." * (total > most))
 
 
 def _variant(focus: Focus, position: dict[str, int]) -> tuple[str, Focus]:
@@ -61,8 +62,8 @@ def scenarios_or_grid(focus: Focus) -> Variants:
     (name,) = grid
     count = sizes_of(focus)[name]
     each = [_variant(focus, {name: int(i)}) for i in spread_over(focus, name, _GRID_LINES)]
-    left_out = f"These are {len(each)} of the {count:,} values of `{name}`." * (count > len(each))
-    return Variants(grid, each, left_out)
+    left_out = f"These are {len(each)} of the {count:,} values of `{name}`."
+    return Variants(grid, each, left_out if count > len(each) else "")
 
 
 def sizes_of(focus: Focus) -> dict[str, int]:
@@ -91,6 +92,16 @@ def spread_over(focus: Focus, dimension: str, most: int) -> Integers:
 
 def labels_along(focus: Focus, dimension: str, indices: Integers) -> Floats:
     return np.asarray(focus.results["runs/baseline"].dataset[dimension].values[indices], float)
+
+
+def thinning(focus: Focus, along: Along) -> str:
+    """For a caption: such as `, at 300 of the 900 values of x`; empty if none is left out."""
+    sizes = sizes_of(focus)
+    return "".join(
+        f", at {len(indices):,} of the {sizes[name]:,} values of `{name}`"
+        for name, indices in along.items()
+        if len(indices) < sizes[name]
+    )
 
 
 def times_of(focus: Focus, most: int, fewest: int = 2) -> tuple[Floats, Along]:
@@ -123,6 +134,12 @@ def quantiles(focus: Focus, along: Along | None = None) -> Floats:
 def centre(found: Floats) -> Floats:
     """The median, or the baseline, from what `quantiles` returns."""
     return np.asarray(found[len(found) // 2])
+
+
+def band(found: Floats, percent: int) -> tuple[Floats, Floats]:
+    """The ends of the central 50% or 95% of samples, from what `quantiles` returns."""
+    low, high = _BANDS[percent]
+    return found[QUANTILES.index(low)], found[QUANTILES.index(high)]
 
 
 def is_sampled(focus: Focus) -> bool:
