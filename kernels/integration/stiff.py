@@ -22,7 +22,7 @@ _LOOKS = 6  # each narrows a peak inside a step by a factor of 15
 _TIGHTEST = 3e-14
 _TROUGH = 1e-290
 _KERNEL = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
-_LSODA_LOCK = threading.Lock()  # before SciPy 1.17 it keeps its state in globals
+_WARNINGS_LOCK = threading.Lock()  # the filters belong to the process
 
 
 def solve_stiff(
@@ -33,7 +33,7 @@ def solve_stiff(
     An infection can come back from any depth, so states are first held to a relative error however
     small they get. That fails where a state sinks into rounding noise; then they get a floor.
     """
-    with _LSODA_LOCK, warnings.catch_warnings(), np.errstate(all="ignore"):
+    with _WARNINGS_LOCK, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", module="scipy.integrate")  # a failure becomes a status
         previous, error, troughs = None, np.inf, True
         for level, tightening in enumerate((1e-2, 1e-3, 1e-5, 1e-7)):

@@ -26,7 +26,7 @@ def test_the_page_stands_alone_and_fits_the_screen(
     page = browser.new_page(viewport={"width": width, "height": 800})
     complaints, requests = [], []
     page.on("console", lambda message: complaints.append(message.text))
-    page.on("pageerror", complaints.append)
+    page.on("pageerror", lambda error: complaints.append(error.message))
     page.on("request", lambda request: requests.append(request.url))
     page.goto(address)
 
