@@ -105,7 +105,8 @@ def measure(folder):
         cold, warm = (processes.first_run("dtsm", folder, "i").seconds for _ in range(2))
         entries = {_OURS: Entry(ours, RUNS, {}, error, cold - warm)}
         entries |= {x: judge.best_entry(peer, error, parameters) for x, peer in _PEERS.items()}
-        seconds = race({x: partial(e.solve, parameters[:, : e.runs]) for x, e in entries.items()})
+        work = {name: partial(x.solve, parameters[:, : x.runs]) for name, x in entries.items()}
+        seconds = race(work, rounds=9)
     rates = {name: entries[name].runs / seconds[name] for name in entries}
     rate, fastest = rates[_OURS], max(rates.keys() - {_OURS, _C}, key=rates.get)
     header = "solver", "runs/s", "ours over this", "error", "compiling, s", "settings", "runs timed"
