@@ -30,7 +30,7 @@ class Reads(IntFlag):
 _STATE, _TIME, _RUN, _REFERENCE = map(int, Reads)
 
 TRIGONOMETRY = ("sin", "cos", "tan")
-ELEMENTARY = ("exp", "log", "log10", "sqrt", "abs", "tanh", "floor", *TRIGONOMETRY)
+UNARY_FUNCTIONS = ("exp", "log", "log10", "sqrt", "abs", "tanh", "floor", *TRIGONOMETRY)
 REDUCTIONS = ("final", "at", "peak", "peak_time", "integral")
 COMPARISONS = ("lt", "le", "eq")
 THRESHOLDS = ("R0", "growth_rate")
@@ -55,7 +55,7 @@ _FOLD: dict[str, Callable[..., Any]] = {
     "lt": _compare(float.__lt__),
     "le": _compare(float.__le__),
     "eq": _compare(float.__eq__),
-    **{name: getattr(np, name) for name in ELEMENTARY},
+    **{name: getattr(np, name) for name in UNARY_FUNCTIONS},
 }
 
 

@@ -12,18 +12,12 @@ from kernels.language.document import Described, Layer, ModelFile, OutputEntry, 
 from kernels.language.entries import Entry, Written, read_keys
 from kernels.language.events import read_events, with_changing_parameters
 from kernels.language.lowering import name_leaf
-from kernels.language.model import Model, Parameter, Quantity, System
+from kernels.language.model import DERIVED, Model, Parameter, Quantity, System
 from kernels.language.parameter_table import parameter_tables
 from kernels.language.scope import ANYTHING, CONSTANT, INSTANT, Scope, dependency_order
 from kernels.language.strata import Strata
 from kernels.language.syntax import normal_name
 from kernels.reading.schema import misplaced
-
-_DERIVED = {
-    "R0": "basic reproduction number",
-    "growth_rate": "growth rate of a rare infection",
-    "equilibrium_eigenvalue": "largest real part of an eigenvalue at the equilibrium",
-}
 
 
 def build_model(layers: Sequence[Layer], problems: Problems) -> tuple[Model, Scope]:
@@ -139,7 +133,7 @@ class _Builder:
             self.scope.declare_name(name, "output")
             self.scope.values[name_leaf(name)] = apply(name)
             rate = f"1/{self.file.time_unit}" if self.file.time_unit and name != "R0" else ""
-            self.described[name] = {"about": _DERIVED[name], "unit": rate}
+            self.described[name] = {"about": DERIVED[name], "unit": rate}
 
     def _repeats(self, written: Written) -> bool:
         """Whether an output such as `N = "N"` only asks for an existing name to be reported."""

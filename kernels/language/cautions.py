@@ -24,16 +24,29 @@ def with_cautions(model: Model, scope: Scope) -> Model:
             "Runs start from an equilibrium that is approached with no one infected. Give the "
             "model's [initial] some infected, and put `equilibrium` in the experiment's."
         )
-    if model.new_infections and not model.derives_r0:
-        warnings.append(
-            "The model has an `R0` of its own, so the next-generation R0 is not given. "
-            "Rename it to get both."
-        )
+    warnings += _about_own_names(model)
     quantities = dict(model.quantities)
     if model.derives_r0 and model.system.depends_on_time:
         note = "The model changes with time; R0 and growth_rate take its rates as at the start."
         quantities["R0"] = replace(quantities["R0"], note=f"{quantities['R0'].note} {note}".strip())
     return replace(model, quantities=quantities, warnings=tuple(dict.fromkeys(warnings)))
+
+
+def _about_own_names(model: Model) -> list[str]:
+    lost = {}
+    if model.new_infections:
+        lost["R0"] = "an `R0` of its own, so the next-generation R0 is not given"
+        lost["growth_rate"] = (
+            "a `growth_rate` of its own, so that of the infection is not given, nor what needs it: "
+            "the probability that R0 exceeds 1, and the threshold in figures"
+        )
+    if model.system.rates:
+        lost["equilibrium_eigenvalue"] = (
+            "an `equilibrium_eigenvalue` of its own, so the stability of equilibria is not given"
+        )
+    return [
+        f"The model has {lost[x]}. Rename it to get both." for x in model.overridden if x in lost
+    ]
 
 
 def _about_events(model: Model) -> list[str]:

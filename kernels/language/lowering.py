@@ -8,10 +8,10 @@ from typing import Any
 
 from kernels import limits
 from kernels.algebra.graph import (
-    ELEMENTARY,
     ONE,
     TIME,
     TRIGONOMETRY,
+    UNARY_FUNCTIONS,
     ZERO,
     Node,
     apply,
@@ -29,7 +29,7 @@ from kernels.reading.numbers import looks_numeric, to_number
 from kernels.reading.tables import names_a_table
 
 _OF_RUNS = ("final", "peak", "peak_time", "integral", "equilibrium", "reference")
-_ARITY = dict.fromkeys((*ELEMENTARY, *_OF_RUNS), 1) | {"at": 2, "ifelse": 3, "pi": 0}
+_ARITY = dict.fromkeys((*UNARY_FUNCTIONS, *_OF_RUNS), 1) | {"at": 2, "ifelse": 3, "pi": 0}
 FUNCTIONS = (*_ARITY, *OVER_ARRAYS, "interpolate")
 _ARITY |= {"-": 1, "not": 1, "^": 2}  # operators that the parser gives as calls
 _OTHER_SPELLINGS = {

@@ -8,6 +8,12 @@ from kernels.algebra.graph import Node, leaves, walk
 from kernels.language.entries import Entry
 from kernels.language.strata import Shape
 
+DERIVED = {
+    "R0": "basic reproduction number",
+    "growth_rate": "growth rate of a rare infection",
+    "equilibrium_eigenvalue": "largest real part of an eigenvalue at the equilibrium",
+}
+
 
 @dataclass(frozen=True)
 class Quantity:
@@ -104,9 +110,18 @@ class Model:
     def names(self, kind: str) -> list[str]:
         return [name for name, quantity in self.quantities.items() if quantity.kind == kind]
 
+    def derives(self, name: str) -> bool:
+        """Whether this name, such as `growth_rate`, is the engine's output and not the model's."""
+        return name in self.quantities and self.quantities[name].nodes[0].op == name
+
     @property
     def derives_r0(self) -> bool:
-        return "R0" in self.quantities and self.quantities["R0"].nodes[0].op == "R0"
+        return self.derives("R0")
+
+    @property
+    def overridden(self) -> list[str]:
+        """The names of derived outputs that the model uses for something of its own."""
+        return [name for name in DERIVED if name in self.quantities and not self.derives(name)]
 
     @property
     def starts_from_an_output(self) -> bool:

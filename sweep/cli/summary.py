@@ -6,7 +6,7 @@ from sweep.cli.terminal import show, show_table
 from sweep.execution.monitor import Monitor
 from sweep.findings import statements
 from sweep.findings.cautions import analysis_cautions
-from sweep.findings.focus import Focus, outputs_by_interest
+from sweep.findings.focus import Focus, derived_rates, outputs_by_interest
 from sweep.findings.ranking import measures, ranked_rows
 from sweep.findings.wording import listing
 
@@ -17,7 +17,8 @@ def show_summary(results: xr.DataTree, monitor: Monitor) -> None:
     for sentence in analysis_cautions(results):
         monitor.warn(sentence)
     names = outputs_by_interest(results)
-    derived = ["growth_rate"] if "R0" in names else []  # it would repeat R0's table
+    # The infection's growth rate would repeat R0's table.
+    derived = derived_rates(results) & {"growth_rate"} if "R0" in names else set()
     shown = [name for name in names if name not in derived][:_MOST_OUTPUTS]
     show(results.attrs["title"], "bold")
     noisy = [_show_output(Focus.on(results, name)) for name in shown]

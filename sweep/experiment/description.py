@@ -40,6 +40,7 @@ def describe_experiment(experiment: Experiment) -> dict[str, Any]:
             "states": _state_names(model.system.states),
             "infected_states": _state_names(model.infected),
             "derives_R0": model.derives_r0,
+            "overridden": model.overridden,
             "endemic_levels": variables.endemic_levels(model, experiment.stored_at_baseline),
             "time": {x: getattr(settings, x) for x in ("start", "end", "tolerance", "step")},
             "parameters": {

@@ -97,7 +97,7 @@ def endemic_levels(model: Model, quantities: Sequence[Quantity]) -> list[str]:
         alone = not any(node.reads & (Reads.RUN | Reads.REFERENCE) for node in inner)
         return at_rest and alone and set(at_zero(inner, model.infected)) == {ZERO}
 
-    if not model.derives_r0 or model.system.depends_on_time:
+    if not model.derives_r0 or model.overridden or model.system.depends_on_time:
         return []
     return [quantity.name for quantity in quantities if is_level(quantity)]
 

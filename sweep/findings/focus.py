@@ -9,7 +9,7 @@ import xarray as xr
 from sweep.findings.wording import label_text
 
 _FIRST = ("R0", "prevalence")
-_LAST = ("growth_rate", "equilibrium_eigenvalue")
+_RATES = ("growth_rate", "equilibrium_eigenvalue")
 
 
 def group(results: xr.DataTree, kind: str, name: str) -> xr.Dataset | None:
@@ -25,10 +25,17 @@ def grid_of(results: xr.DataTree) -> dict[str, int]:
     return {name: sizes[name] for name in results.attrs["experiment"]["grid"] if name in sizes}
 
 
+def derived_rates(results: xr.DataTree) -> set[str]:
+    """Those of `growth_rate` and `equilibrium_eigenvalue` that are there, and not a model's own."""
+    own = results.attrs["experiment"].get("overridden", ())
+    return {name for name in _RATES if name in results["runs/baseline"] and name not in own}
+
+
 def outputs_by_interest(results: xr.DataTree) -> list[str]:
     """The recorded outputs: R0 and prevalence first, and the rates that explain others last."""
     names = results.attrs["experiment"]["record"]
-    return sorted(names, key=lambda name: (name not in _FIRST, name in _LAST))
+    last = derived_rates(results)
+    return sorted(names, key=lambda name: (name not in _FIRST, name in last))
 
 
 @dataclass(frozen=True)

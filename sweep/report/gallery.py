@@ -7,7 +7,7 @@ from functools import partial
 
 import xarray as xr
 
-from sweep.findings.focus import Focus, outputs_by_interest
+from sweep.findings.focus import Focus, derived_rates, outputs_by_interest
 from sweep.findings.wording import listing
 from sweep.report.figures import compartments, curves, grids, indices, samples, selection
 from sweep.report.figures.canvas import Chart, NothingToDraw
@@ -34,10 +34,10 @@ def _pictured_outputs(results: xr.DataTree) -> list[Focus]:
     return [Focus.on(results, name) for name in names[:_MOST_OUTPUTS]]
 
 
-def explained_outputs(shown: list[Focus]) -> list[Focus]:
+def explained_outputs(results: xr.DataTree, shown: list[Focus]) -> list[Focus]:
     """The rates behind R0 and equilibria would repeat their drivers, unless R0 is missing."""
     has_r0 = any(x.name == "R0" and x.baseline.notnull() for x in shown)
-    repeats = {"equilibrium_eigenvalue", "growth_rate"} if has_r0 else {"equilibrium_eigenvalue"}
+    repeats = derived_rates(results) - (set() if has_r0 else {"growth_rate"})
     return [x for x in shown if x.name not in repeats] or shown
 
 
@@ -48,7 +48,7 @@ def left_out(results: xr.DataTree) -> str:
 
 def pictures(results: xr.DataTree) -> list[Picture]:
     shown, names, found = _pictured_outputs(results), FileNames(), []
-    explained = explained_outputs(shown)
+    explained = explained_outputs(results, shown)
     sections = {
         "Outcomes": _outcomes(explained),
         "What drives them": _drivers(explained),

@@ -7,14 +7,14 @@ from typing import Any
 
 import xarray as xr
 
-from sweep.findings.focus import grid_of
+from sweep.findings.focus import derived_rates, grid_of
 from sweep.findings.wording import listing
 
 Options = Mapping[str, Any]
 
 
 def methods_paragraph(results: xr.DataTree) -> str:
-    sentences = [*_solving(results), *_design(results)]
+    sentences = [*_solving(results), *_thresholds(results), *_design(results)]
     for method, options in results.attrs["experiment"]["methods"].items():
         if method in _METHODS:
             sentences += _METHODS[method](options, results)
@@ -37,7 +37,7 @@ def _tally(results: xr.DataTree) -> Counter[str]:
 
 
 def _solving(results: xr.DataTree) -> Iterator[str]:
-    experiment, baseline = results.attrs["experiment"], results["runs/baseline"]
+    experiment = results.attrs["experiment"]
     time, unit = experiment["time"], results.attrs["model"].get("time_unit")
     if not experiment["states"]:
         yield "The model was evaluated as a function of its parameters."
@@ -55,13 +55,20 @@ def _solving(results: xr.DataTree) -> Iterator[str]:
         )
     if stiff := _tally(results)["status:stiff_solver"]:
         yield f"Runs too stiff for that method ({stiff:,}) were solved with LSODA."
-    if experiment.get("derives_R0"):
+
+
+def _thresholds(results: xr.DataTree) -> Iterator[str]:
+    rates = derived_rates(results)
+    if results.attrs["experiment"].get("derives_R0"):
+        spread = (
+            ", and whether the infection spreads was judged by its growth rate at the "
+            "disease-free state"
+        )
         yield (
             "R0 is the spectral radius of the next-generation matrix (van den Driessche and "
-            "Watmough, 2002), and whether the infection spreads was judged by its growth rate at "
-            "the disease-free state."
+            f"Watmough, 2002){spread if 'growth_rate' in rates else ''}."
         )
-    if "equilibrium_eigenvalue" in baseline:
+    if "equilibrium_eigenvalue" in rates:
         yield (
             "Equilibria are those approached from the initial state, and their stability was "
             "judged by the eigenvalues of the Jacobian."

@@ -35,7 +35,7 @@ class Finding:
 
 def findings(results: xr.DataTree) -> list[Finding]:
     shown = [Focus.on(results, name) for name in outputs_by_interest(results)[:_MOST_OUTPUTS]]
-    explained = [focus.name for focus in explained_outputs(shown)]
+    explained = [focus.name for focus in explained_outputs(results, shown)]
     return [_finding(focus, focus.name in explained) for focus in shown]
 
 

@@ -189,6 +189,26 @@ def test_a_heat_map_has_the_contour_where_r0_is_1(gridded):
     np.testing.assert_allclose(x, y, atol=1e-9)
 
 
+@pytest.mark.parametrize(
+    "own",
+    [
+        {"parameters": SIS["parameters"] | {"growth_rate": 0.02}},
+        {"outputs": SIS["outputs"] | {"growth_rate": "0.4 - beta"}},
+        {"outputs": SIS["outputs"] | {"equilibrium_eigenvalue": "beta"}},
+    ],
+    ids=["a parameter", "an output", "an eigenvalue"],
+)
+def test_a_rate_of_the_models_own_is_not_taken_for_the_derived_one(run, own):
+    grid = {"beta": [0.1, 0.3, 0.5, 0.7], "gamma": [0.15, 0.25]}
+    results = run(model=SIS | own, time=TIME, grid=grid)
+    assert any("of its own" in warning for warning in results.attrs["warnings"])
+    (line,) = plots.response(results.sel(gamma=0.25), "endemic").axes[0].lines
+    np.testing.assert_allclose(line.get_ydata(), [0, 1 / 6, 1 / 2, 9 / 14], atol=1e-6)
+    panel = plots.response(results, "R0", over=["gamma", "beta"]).axes[0]
+    contours = panel.findobj(ContourSet)
+    assert len(contours) == ("equilibrium_eigenvalue" in own.get("outputs", ()))
+
+
 def test_states_and_phase_paths_are_the_baseline(gridded):
     chosen = gridded.sel(beta=0.72, gamma=0.25)
     infected = logistic(np.arange(21), 0.72)

@@ -8,7 +8,7 @@ from matplotlib.colors import Normalize
 from matplotlib.patheffects import withStroke
 
 from kernels.arrays import Floats
-from sweep.findings.focus import Focus
+from sweep.findings.focus import Focus, derived_rates
 from sweep.report.figures import selection
 from sweep.report.figures.canvas import (
     INK,
@@ -85,7 +85,7 @@ def _cell_edges(centres: Floats, set_scale: Callable[[str], None]) -> Floats:
 def _draw_threshold(canvas: Canvas, panel: Axes, focus: Focus, along: Along) -> None:
     """From the growth rate, so that it goes on where R0 is refused."""
     derived = focus.results.attrs["experiment"].get("derives_R0")
-    if not derived or "growth_rate" not in focus.results["runs/baseline"]:
+    if not derived or "growth_rate" not in derived_rates(focus.results):
         return
     growth = selection.at_baseline(focus, along, "growth_rate")
     if (growth < 0).any() and (growth > 0).any():
