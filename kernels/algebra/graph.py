@@ -187,7 +187,7 @@ def ifelse(condition: Node, then: Operand, otherwise: Operand) -> Node:
 
 
 def where(margin: Node, positive: Operand, otherwise: Operand) -> Node:
-    """Unlike `ifelse`, takes `otherwise` for NaN. For the engine's own bookkeeping."""
+    """`positive` if the margin is above 0. Unlike `ifelse`, it takes `otherwise` for NaN."""
     return apply("where", margin, positive, otherwise)
 
 

@@ -57,16 +57,32 @@ def _value_at_end(node: Node, found: Reductions) -> Node:
     if node.op == "final":
         return x
     if node.op == "at":
-        time, slack = node.args[1], LEAF[Row.RESOLUTION]
-        captured, seen = found.carry(ZERO), found.carry(ZERO)
-        found.events.append(Event(time, None, None, {captured: x, seen: seen + 1}))
-        # At the start it reads as x there, which sets the scale of its error.
-        return ifelse(seen, captured, where(TIME - _START - slack, NAN, x))
+        return _captured(x, node.args[1], found)
     if x not in found.peaks:
         found.peaks[x] = found.carry(-INFINITY), found.carry(TIME)
-    height, time = found.peaks[x]  # 0 * height is NaN if x was ever undefined
+    height, time = found.peaks[x]
+    undefined = 0 * height  # NaN if x was ever undefined, else 0
     if node.op == "peak":
-        return where(x - height, x, height + 0 * height)
-    time = where(time - _START - LEAF[Row.RESOLUTION], time, _START)  # not the start plus rounding
+        return where(x - height, x, height + undefined)
+    return where(x - height, TIME, _time_of_top(x, height, time) + undefined)
+
+
+def _captured(x: Node, time: Node, found: Reductions) -> Node:
+    """x as an event at that time saves it; NaN if the run never gets there."""
+    captured, seen = found.carry(ZERO), found.carry(ZERO)
+    found.events.append(
+        Event(at=time, every=None, until=None, changes={captured: x, seen: seen + 1})
+    )
+    # At the start it reads as x there, which sets the scale of its error.
+    return ifelse(seen, captured, where(_past_the_start(TIME), NAN, x))
+
+
+def _time_of_top(x: Node, height: Node, time: Node) -> Node:
+    time = where(_past_the_start(time), time, _START)  # not the start plus rounding
     still_there = where(time - _START, x - height + _PLATEAU * abs(height), x - height)
-    return where(x - height, TIME, where(still_there, TIME, time) + 0 * height)
+    return where(still_there, TIME, time)
+
+
+def _past_the_start(time: Node) -> Node:
+    """A margin for `where`."""
+    return time - _START - LEAF[Row.RESOLUTION]
