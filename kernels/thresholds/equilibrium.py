@@ -30,7 +30,7 @@ from kernels.integration.integrator import Integrator, Settings
 from kernels.language.model import Model
 from kernels.machine.interpreter import Formula
 from kernels.thresholds.matrices import batches
-from kernels.thresholds.settling import Settler
+from kernels.thresholds.settling import SteadyStates
 
 _LATER = parameter("$later")
 # Moments after the end, in lengths of the run: enough to meet a pulse of one day a year.
@@ -63,7 +63,7 @@ class Equilibrium:
         asked = set(leaves(nodes, "state")) & set(system.counters)
         counters = {x: rates[x] for x in system.counters} if asked or not core else {}
         self._kept = [system.states.index(x) for x in (*core, *counters)]
-        self._settler = Settler(core, parameters, counters, model.conserved)
+        self._steady_states = SteadyStates(core, parameters, counters, model.conserved)
         self._values = Formula(substitute(nodes, at_end), parameters, [*core, *counters])
         forcing = self._periodic_part(nodes)
         self._forcing = Formula([forcing], parameters, system.states, [_LATER])
@@ -105,7 +105,7 @@ class Equilibrium:
         x = self._to_end.run(values, initial, self.settings).totals if self._to_end else initial
         periodic = self._is_periodic(values, x)
         start = np.where(periodic, np.nan, x[self._kept])
-        steady = self._settler.settle(values, start, self.settings, stability=True)
+        steady = self._steady_states.settle(values, start, self.settings, stability=True)
         status = np.where(steady.found, EquilibriumStatus.FOUND, EquilibriumStatus.NOT_APPROACHED)
         status[periodic] = EquilibriumStatus.PERIODIC_FORCING
         found = np.where(steady.found, self._values(values, steady.state), np.nan)

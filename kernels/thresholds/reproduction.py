@@ -23,7 +23,7 @@ from kernels.language.model import Model
 from kernels.machine.interpreter import Formula
 from kernels.thresholds.linearisation import disease_free_rates, linearised
 from kernels.thresholds.matrices import MatrixFormula, batches
-from kernels.thresholds.settling import Settler
+from kernels.thresholds.settling import SteadyStates
 from kernels.thresholds.sources import Sources
 from kernels.thresholds.spectra import leading_eigenvalue, solve_m_matrix
 
@@ -65,7 +65,7 @@ class Reproduction:
         self._imports = Formula(imports, *inputs)
         self._f = MatrixFormula([self.f_rows[i] for i in self.entered], self.infected, *inputs)
         self._net = MatrixFormula(self.net_rows, self.infected, *inputs)
-        self.settler = Settler(self.free_rates, parameters, totals=self._totals())
+        self.steady_states = SteadyStates(self.free_rates, parameters, totals=self._totals())
 
     def _totals(self) -> list[dict[Node, float]]:
         declared = self.model.conserved
@@ -95,7 +95,7 @@ class Reproduction:
         """The states of `free_rates`, NaN where there is no disease-free equilibrium."""
         x = self._starting_values(values, initial)
         if not self.model.disease_free:
-            x = self.settler.settle(values, x, self.settings, stability=False).state
+            x = self.steady_states.settle(values, x, self.settings, stability=False).state
         return x
 
     def matrices(self, values: Floats, free: Floats) -> tuple[Floats, Floats, Floats]:

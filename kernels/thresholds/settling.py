@@ -57,7 +57,7 @@ class _Progress:
         )
 
 
-class Settler:
+class SteadyStates:
     """`counters` follow the `rates` and feed nothing back; `totals` are declared conserved."""
 
     def __init__(
@@ -83,8 +83,8 @@ class Settler:
         return Integrator(system, self.parameters, [], [apply("final", x) for x in system.states])
 
     @cached_property
-    def _undeclared(self) -> "Settler":
-        return Settler(self.rates, self.parameters, self.counters)
+    def _undeclared(self) -> "SteadyStates":
+        return SteadyStates(self.rates, self.parameters, self.counters)
 
     def at_rest(self, values: Floats, x: Floats, within: float = 1e-14) -> Flags:
         """For each state and run, whether the terms of its rate cancel."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from kernels.algebra.graph import is_internal
 from kernels.arrays import Floats
 from kernels.evaluation.evaluator import Evaluator
 from kernels.evaluation.runs import Runs, parameter_leaves
@@ -63,7 +64,7 @@ def threshold_basis(plan: Plan) -> ThresholdBasis | None:
     with np.errstate(all="ignore"):
         _, v, net = reproduction.matrices(values, free)
     notes, warnings = [], []
-    if model.disease_free and not reproduction.settler.at_rest(values, free, 1e-6).all():
+    if model.disease_free and not reproduction.steady_states.at_rest(values, free, 1e-6).all():
         warnings.append(
             "[disease_free] is not at rest at the baseline, so R0 is no threshold there."
         )
@@ -74,11 +75,9 @@ def threshold_basis(plan: Plan) -> ThresholdBasis | None:
             "initial state with the infected put back; whoever starts immune stays so, unless the "
             "equations move them."
         )
-    states = (x.value for x in reproduction.free_rates)
+    states = zip(reproduction.free_rates, free[:, 0].tolist(), strict=True)
     return ThresholdBasis(
-        disease_free={
-            x: y for x, y in zip(states, free[:, 0].tolist(), strict=True) if x[0] != "$"
-        },
+        disease_free={x.value: value for x, value in states if not is_internal(x.value)},
         infected=[x.value for x in model.infected],
         f=(net + v)[..., 0],
         v=v[..., 0],
