@@ -12,7 +12,7 @@ from kernels.integration.rows import Row
 from kernels.limits import SWITCHES
 from kernels.machine.cache import compiled, subroutine
 from kernels.machine.compiler import call_kernel
-from kernels.machine.interpreter import interpret, load, store
+from kernels.machine.interpreter import interpret, load, prepare_to_store, store
 from kernels.machine.tape import LANES, Tape
 
 # Numba indexes with plain integers.
@@ -72,6 +72,7 @@ def integrate(
         interpret(finish, w)
         store(w, output, endings, np.int64(0), first)
         for stop in range(len(stops)):
+            prepare_to_store(series, np.int64(stop), first)
             arrived = stop == 0
             while not arrived:
                 if switches:

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from kernels.algebra.graph import Node, walk
@@ -12,7 +14,7 @@ from kernels.arrays import Floats, Integers
 from kernels.machine.cache import compiled, subroutine
 from kernels.machine.operations import ARITHMETIC, ELEMENTARY, operand_count
 from kernels.machine.tape import LANES, Op, Tape, assemble, scratch
-from kernels.machine.vectors import INT64, Lanes
+from kernels.machine.vectors import INT32, INT64, Lanes
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -77,6 +79,27 @@ def load(w: Floats, rows: Integers, values: Floats, first: int) -> None:
                 w[rows[i], k] = values[i, np.uint64(first + k)]
             for k in range(count, LANES):
                 w[rows[i], k] = values[i, first]
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch(typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = builder.inttoptr(args[0], cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, INT32, INT32, INT32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, INT32(1), INT32(3), INT32(1)])  # to write, soon, data
+        return context.get_dummy_value()
+
+    return types.none(types.int64), generate
+
+
+@subroutine
+def prepare_to_store(out: Floats, moment: int, first: int) -> None:
+    """Fetch the cache lines that `store` will write, so that other work hides the wait."""
+    for i in range(out.shape[0]):
+        start = np.int64(out.ctypes.data) + i * out.strides[0] + moment * out.strides[1] + 8 * first
+        for line in range(LANES // 8 + 1):
+            _prefetch(start + 64 * line)
 
 
 @subroutine
