@@ -35,6 +35,7 @@ class Settlement:
         ties = {x: value for x, value in values.items() if value.op not in ("number", "solve")}
         self._ties = Ties(labels, ties)
         self._given = [self._ties.row[label] for label in given]
+        self._not_given = [self._ties.row[label] for label in values]
         self._calibration = Calibration(model, self.solved, settings)
         self._parameters = parameter_leaves(model)
         self._scenarios = [
@@ -49,7 +50,7 @@ class Settlement:
     def __call__(self, given: Floats, factors: Floats | None = None) -> list[Runs]:
         """The runs of each scenario. `factors` multiplies each parameter wherever it is set."""
         values = np.empty((len(self._defaults), given.shape[1]))
-        values[:] = self._defaults[:, None]
+        values[self._not_given] = self._defaults[self._not_given, None]
         values[self._given] = given
         if factors is not None:
             values *= factors

@@ -6,7 +6,7 @@ miss are repeated, side by side. No choice for one run reads another.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -98,11 +98,16 @@ class _Batch:
         self.integrator, self.program = integrator, integrator.program
         self.inputs, self.settings, self.stops = inputs, settings, _stops(settings)
         count = inputs.shape[1]
-        self.accepted = blank_pass(self.program, self.stops, count)
         self.status = np.full(count, Status.NOT_FINITE, np.int8)
         self.error, self.refinement = np.full((2, count), np.nan)
         affordable = _WORK // (len(self.program.step.code) + _OVERHEAD)
         self.most_steps = max(affordable, _STEPS_ALWAYS_ALLOWED, 8 * len(self.stops.times))
+
+    @cached_property
+    def accepted(self) -> Pass:
+        nothing_yet = blank_pass(self.program, self.stops, self.inputs.shape[1])
+        nothing_yet.endings.fill(np.nan)
+        return nothing_yet
 
     def run_at(self, runs: Integers, steps: Floats) -> None:
         everyone = len(runs) == len(self.status)
@@ -197,6 +202,7 @@ class _Batch:
         return Trajectories(series, totals, status, step, self.error, result.steps, self.refinement)
 
 
+@lru_cache(maxsize=16)
 def _stops(settings: Settings) -> Stops:
     times = np.unique(np.array([settings.start, *settings.times, settings.end], float))
     if settings.step is None:

@@ -59,7 +59,7 @@ class Pass:
 
 def blank_pass(program: Program, stops: Stops, count: int) -> Pass:
     series = np.empty((len(program.series), len(stops.times), count))
-    return Pass(series, np.full((program.ending_count, 2, count), np.nan))
+    return Pass(series, np.empty((program.ending_count, 2, count)))
 
 
 def run_pass(

@@ -28,7 +28,8 @@ class MatrixFormula:
 
 def batches(count: int, size: int) -> Iterator[slice]:
     """Slices of the runs, few enough for their matrices of a given size to stay in the cache."""
-    length = max(32, min(4096, 2**19 // max(size, 1) ** 2))
+    # Long, since threads contend at each NumPy call; no power of two, whose rows share cache sets.
+    length = max(32, min(16_352, 2**19 // max(size, 1) ** 2))
     return (slice(first, first + length) for first in range(0, count, length))
 
 

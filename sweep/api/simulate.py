@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from dask.local import get_sync
 from numpy.typing import ArrayLike
 
 from kernels.algebra.graph import REDUCTIONS, walk
@@ -196,7 +197,8 @@ class _Simulation:
             ("runs", first): (fill, first) for first in range(0, count, length)
         }
         with thread_scheduler(workers) as get:
-            get(graph, list(graph))
+            # A lone worker is the caller's own thread, whose memory is warm.
+            (get_sync if workers == 1 else get)(graph, list(graph))
         data = {
             name: (("sample", *own.get(name, ())), np.moveaxis(array, -1, 0), attrs[name])
             for name, array in arrays.items()
