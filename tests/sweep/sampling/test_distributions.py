@@ -31,7 +31,7 @@ def distribution(entry):
         ({"gamma": {"mean": 1, "sd": 1, "max": 2}}, stats.truncexpon(2)),
         ({"beta": {"mean": 0.4, "sd": 0.2}}, stats.beta(2, 3)),
     ],
-    ids=str,
+    ids=lambda value: str(value) if isinstance(value, dict) else "scipy",
 )
 def test_quantiles_are_scipys(entry, expected):
     np.testing.assert_allclose(distribution(entry).quantile(UNIT), expected.ppf(UNIT), rtol=1e-8)
