@@ -1,5 +1,7 @@
 """The entry point: which command, and what exit status."""
 
+import atexit
+import gc
 import io
 import sys
 from argparse import Namespace
@@ -14,6 +16,8 @@ from sweep.errors import RunError
 
 def main(words: Sequence[str] | None = None) -> int:
     name, options = parse(sys.argv[1:] if words is None else words)
+    if words is None:  # the process is ours
+        _collect_garbage_seldom()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console may lack a user's letters
             stream.reconfigure(errors="backslashreplace")
@@ -29,6 +33,12 @@ def main(words: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         leave("")
     return 0
+
+
+def _collect_garbage_seldom() -> None:
+    """The libraries' many lasting objects make each search for cycles slow, and the last futile."""
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
 
 
 def _farewell(name: str, options: Namespace) -> str:
