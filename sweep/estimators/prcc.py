@@ -13,15 +13,15 @@ import numpy as np
 from kernels.arrays import Flags, Floats, Integers
 from sweep.estimators.monotony import turns_back
 from sweep.estimators.ranks import Sorted, reranked
-from sweep.estimators.statistic import COUNTS, Z95, Estimates, Statistic, blank, counts
+from sweep.estimators.statistic import COUNTS, HIGH, LOW, Z95, Estimates, Statistic, blank, counts
 
 _EACH = ("parameter",)
 STATISTICS = {
     "coefficient": Statistic("partial rank correlation coefficient", _EACH),
     "p_value": Statistic("two-sided p-value", _EACH),
     "p_adjusted": Statistic("p-value adjusted over the parameters by Holm's method", _EACH),
-    "low": Statistic("lower end of the 95% interval", _EACH),
-    "high": Statistic("upper end of the 95% interval", _EACH),
+    "low": Statistic(LOW, _EACH),
+    "high": Statistic(HIGH, _EACH),
     "non_monotone": Statistic("the effect is strong, and both rises and falls", _EACH, "bool"),
     "pinned": Statistic("the scenario replaces the sampled value", _EACH, "bool"),
     "noise_floor": Statistic("the size that a coefficient reaches by chance 1 time in 20"),

@@ -12,7 +12,17 @@ Each is a ratio of sums over base rows, so a bootstrap is one product with a mat
 import numpy as np
 
 from kernels.arrays import Flags, Floats
-from sweep.estimators.statistic import COUNTS, Z95, Estimates, Statistic, counts, is_constant
+from sweep.estimators.statistic import (
+    COUNTS,
+    FLOOR,
+    HIGH,
+    LOW,
+    Z95,
+    Estimates,
+    Statistic,
+    counts,
+    is_constant,
+)
 
 PRECISION = 0.01
 _RESAMPLES = 200
@@ -28,9 +38,9 @@ def statistics(second_order: bool) -> dict[str, Statistic]:
     for index in _NAMES if second_order else ("S1", "ST"):
         axes = ("parameter", "other") if index == "S2" else ("parameter",)
         found[index] = Statistic(_NAMES[index], axes)
-        found[f"{index}_low"] = Statistic("lower end of the 95% interval", axes)
-        found[f"{index}_high"] = Statistic("upper end of the 95% interval", axes)
-        found[f"{index}_floor"] = Statistic("below this, it cannot be told from nothing", axes)
+        found[f"{index}_low"] = Statistic(LOW, axes)
+        found[f"{index}_high"] = Statistic(HIGH, axes)
+        found[f"{index}_floor"] = Statistic(FLOOR, axes)
     for index in ("S1", "ST"):
         about = f"{_NAMES[index]} from the first base samples"
         found[f"{index}_convergence"] = Statistic(about, ("parameter", "base_samples"))

@@ -21,6 +21,11 @@ class Statistic:
     dtype: str = "float64"
 
 
+# What the statistics beside an index are called, by every method alike.
+LOW = "lower end of the 95% interval"
+HIGH = "upper end of the 95% interval"
+FLOOR = "below this, it cannot be told from nothing"
+
 COUNTS = {
     "used": Statistic("samples used", dtype="int64"),
     "failed": Statistic("samples left out because they gave no number", dtype="int64"),

@@ -1,6 +1,5 @@
 """Room in memory. Runs need little, but an analysis holds all samples of one grid point."""
 
-import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,7 +30,7 @@ class MemoryNeed:
         analyses = [stage for stage in plan.analyses if isinstance(stage, Analysis)]
         return cls(
             _PROGRAM + _BYTES_A_RANK * _ranks(analyses),
-            _BYTES_A_VALUE * max(map(_values_in_a_job, analyses), default=0),
+            _BYTES_A_VALUE * max((x.values_per_job for x in analyses), default=0),
         )
 
     def total(self, jobs: int = 1) -> int:
@@ -69,11 +68,6 @@ def memory_warnings(plan: Plan) -> list[str]:
 
 def _ranks(analyses: Sequence[Analysis]) -> int:
     return sum(x.samples * len(x.labels) for x in {y.study for y in analyses} if isinstance(x, Lhs))
-
-
-def _values_in_a_job(analysis: Analysis) -> int:
-    runs = math.prod(map(len, analysis.ensemble.run_dimensions.values()))
-    return runs * math.prod(analysis.tiling.chunks.values())
 
 
 def memory_limit() -> int:

@@ -35,6 +35,7 @@ class Analysis(Stage):
         runs = math.prod(map(len, ensemble.run_dimensions.values()))
         sizes = {name: len(labels) for name, labels in (experiment.points | own).items()}
         self.tiling = Tiling.within(sizes, JOB_VALUES // (runs + results))
+        self.values_per_job = runs * math.prod(self.tiling.chunks.values())
         self.variables = {}
         for key, statistic in statistics.items():
             group, name = key.split("/")

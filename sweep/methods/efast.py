@@ -13,14 +13,14 @@ from pydantic import Field, model_validator
 from kernels.arrays import Floats
 from kernels.errors import Mistake
 from kernels.reading.schema import Section, Whole
-from sweep.estimators.statistic import COUNTS, Estimates, Statistic, counts, is_constant
+from sweep.estimators.statistic import COUNTS, FLOOR, Estimates, Statistic, counts, is_constant
 from sweep.methods.study import Columns, Context, Study, in_group
 
 _STATISTICS = {
     "S1": Statistic("first-order index", ("parameter",)),
     "ST": Statistic("total index", ("parameter",)),
-    "S1_floor": Statistic("below this, it cannot be told from nothing", ("parameter",)),
-    "ST_floor": Statistic("below this, it cannot be told from nothing", ("parameter",)),
+    "S1_floor": Statistic(FLOOR, ("parameter",)),
+    "ST_floor": Statistic(FLOOR, ("parameter",)),
     **COUNTS,
 }
 _MARGIN = 2  # the leak varies with where the parameter is held

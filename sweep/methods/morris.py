@@ -11,6 +11,9 @@ from kernels.arrays import Floats
 from kernels.reading.schema import Section, Whole
 from sweep.estimators.statistic import (
     COUNTS,
+    FLOOR,
+    HIGH,
+    LOW,
     Estimates,
     Statistic,
     blank,
@@ -24,9 +27,9 @@ _EACH = ("parameter",)
 _STATISTICS = {
     "mu": Statistic("mean elementary effect", _EACH),
     "mu_star": Statistic("mean size of the elementary effects", _EACH),
-    "mu_star_low": Statistic("lower end of the 95% interval", _EACH),
-    "mu_star_high": Statistic("upper end of the 95% interval", _EACH),
-    "mu_star_floor": Statistic("below this, it cannot be told from nothing", _EACH),
+    "mu_star_low": Statistic(LOW, _EACH),
+    "mu_star_high": Statistic(HIGH, _EACH),
+    "mu_star_floor": Statistic(FLOOR, _EACH),
     "sigma": Statistic("standard deviation of the elementary effects", _EACH),
     **COUNTS,
 }
