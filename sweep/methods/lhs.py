@@ -1,34 +1,26 @@
 """`[lhs]`: a Latin hypercube, or the user's own samples, for uncertainty and PRCC."""
 
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from kernels.algebra.graph import COMPARISONS, walk
 from kernels.arrays import Floats, Integers
 from kernels.errors import Mistake, quoted
-from kernels.reading.schema import Names, Number, Section
+from kernels.reading.schema import Names, Section
 from kernels.reading.table_files import names_a_table
 from sweep.analyses.prcc import Prcc
 from sweep.analyses.summary import Summary
 from sweep.estimators.ranks import doubled_ranks_of
+from sweep.methods.correlations import Correlation, read_correlations
 from sweep.methods.design import Design, DesignContext, Samples
-from sweep.sampling.correlation import correlated, is_possible
+from sweep.sampling.correlation import correlated
 from sweep.sampling.dirichlet import Dirichlet
 from sweep.sampling.hypercube import LatinHypercube
 from sweep.sampling.sample_file import read_samples
 from sweep.sampling.shares import constant_sums
-
-
-def _triple(written: Any) -> Any:
-    if not isinstance(written, list | tuple) or len(written) != 3:
-        raise Mistake('write each correlation as a list of three: [["a", "b", 0.6], ...].')
-    return written
-
-
-Correlation = Annotated[tuple[str, str, Number], BeforeValidator(_triple)]
 
 
 class LhsOptions(Section):
@@ -89,7 +81,10 @@ class LhsDesign(Design):
             self.labels = list(dict.fromkeys([*self.given, *self.labels]))
             self.joints = [x for x in self.joints if not self.given.keys() & x.labels]
         self._hypercube = LatinHypercube(self.samples, context.seed)
-        self._correlated, self._target = self._correlations(options.correlations)
+        drawn = [label for label in self.labels if label not in self.given]
+        self._correlated, self._target = read_correlations(context, options.correlations, drawn)
+        if any(value for *_, value in options.correlations):
+            self.dependence = "correlations"
         if options.keep is not None:
             self._read_condition(options.keep)
         if self.samples < len(self.labels) + 2:
@@ -111,38 +106,6 @@ class LhsDesign(Design):
         compares = any(node.op in COMPARISONS for node in walk([self.condition]))
         if not compares and not context.problems:
             context.problems.add(place, 'it needs a comparison of results, such as "R0 > 1".')
-
-    def _correlations(self, written: list[Correlation]) -> tuple[list[str], Floats]:
-        drawn = [label for label in self.labels if label not in self.given]
-        place, pairs = self.context.place / "correlations", {}
-        for i, (*keys, value) in enumerate(written):
-            with self.context.problems.at(place / i):
-                names = [self._one_drawn(key, drawn) for key in keys]
-                if names[0] == names[1] or frozenset(names) in pairs:
-                    raise Mistake("give each pair of two different parameters once.")
-                if not -1 < value < 1:
-                    raise Mistake("it must lie between -1 and 1. For 1 or -1, tie the parameters.")
-                pairs[frozenset(names)] = value
-        labels = [label for label in drawn if any(label in pair for pair in pairs)]
-        target = np.array(
-            [[pairs.get(frozenset((a, b)), float(a == b)) for a in labels] for b in labels]
-        )
-        if any(pairs.values()):
-            self.dependence = "correlations"
-        if labels and not is_possible(target):
-            cause = "they contradict each other: the matrix is not positive definite."
-            self.context.problems.add(place, f"{cause} A pair that is not given counts as 0.")
-        return labels, target
-
-    def _one_drawn(self, key: str, drawn: list[str]) -> str:
-        label, *others = self.context.scope.select(key, "parameter")
-        if others:
-            raise Mistake(f"`{key}` has several elements. Name one, such as `{label}`.")
-        if label not in drawn:
-            raise Mistake(f"`{label}` is not drawn from a distribution.")
-        if self.context.distributions[label].joint:
-            raise Mistake(f"`{label}` is a share of a Dirichlet, which sets its correlations.")
-        return label
 
     @property
     def held_values(self) -> int:

@@ -4,11 +4,11 @@ import numpy as np
 from pydantic import Field
 
 from kernels.arrays import Floats
-from kernels.errors import Mistake
 from kernels.reading.schema import Names, Section
 from sweep.analyses.sobol import SobolIndices
 from sweep.analyses.summary import Summary
 from sweep.methods.design import Design, DesignContext, Samples
+from sweep.methods.groups import read_groups
 
 _BITS = 30
 _TERMS_OF_A_PAIR = 1000  # about as many as the bootstrap has blocks
@@ -31,7 +31,7 @@ class SaltelliDesign(Design):
     def __init__(self, options: SobolOptions, context: DesignContext) -> None:
         super().__init__(options, context)
         self.samples, self.second_order = options.samples, options.second_order
-        self.group_of = self._groups(options.groups)
+        self.group_of = read_groups(self, options.groups)
         self._factors = factors = list(dict.fromkeys(self.group_of.values()))
         mixed = ("AB", "BA") if self.second_order else ("AB",)
         self.rows = {"matrix": ["A", "B", *(f"{kind}:{x}" for kind in mixed for x in factors)]}
@@ -45,31 +45,6 @@ class SaltelliDesign(Design):
                 f"[sobol] has {self.samples:,} samples, which is not a power of two: the design is "
                 f"better balanced with {below:,} or {2 * below:,}."
             )
-
-    def _groups(self, groups: dict[str, list[str]]) -> dict[str, str]:
-        """The group of each parameter; outside any, a parameter is its own."""
-        owners: dict[str, str] = {}
-        for group, members in groups.items():
-            with self.context.problems.at(self.context.place / "groups" / group):
-                if not members:
-                    raise Mistake("a group needs at least one parameter.")
-                for member in members:
-                    chosen = self.context.scope.select(member, "parameter")
-                    if not set(chosen) & set(self.labels):
-                        raise Mistake(f"`{member}` is not varied.")
-                    if taken := [x for x in chosen if owners.setdefault(x, group) != group]:
-                        raise Mistake(f"`{taken[0]}` is already in `{owners[taken[0]]}`.")
-        natural = self.natural_groups()
-        for joint in self.joints:
-            if len(found := {owners.get(label) for label in joint.labels}) > 1:
-                self.context.problems.add(
-                    self.context.place / "groups" / min(filter(None, found)),
-                    f"the shares of a Dirichlet move together. Name all of `{joint.name}`.",
-                )
-        for name in set(groups) & {natural[x] for x in self.labels if x not in owners}:
-            cause = "a parameter outside the group has this name. Choose another."
-            self.context.problems.add(self.context.place / "groups" / name, cause)
-        return {label: owners.get(label, natural[label]) for label in self.labels}
 
     @property
     def held_values(self) -> int:
