@@ -4,13 +4,14 @@ import numpy as np
 from pydantic import Field
 
 from kernels.arrays import Floats
+from kernels.errors import Mistake
 from kernels.reading.schema import Names, Section
 from sweep.analyses.sobol import SobolIndices
 from sweep.analyses.summary import Summary
 from sweep.methods.design import Design, DesignContext, Samples
 from sweep.methods.groups import read_groups
+from sweep.sampling.sobol_sequence import MOST_DIMENSIONS, sobol_points
 
-_BITS = 30
 _TERMS_OF_A_PAIR = 1000  # about as many as the bootstrap has blocks
 
 
@@ -30,6 +31,11 @@ class SaltelliDesign(Design):
 
     def __init__(self, options: SobolOptions, context: DesignContext) -> None:
         super().__init__(options, context)
+        if 2 * len(self.labels) > MOST_DIMENSIONS:
+            raise Mistake(
+                f"{len(self.labels):,} parameters vary, and the Sobol' sequence has dimensions for "
+                f"at most {MOST_DIMENSIONS // 2:,}, whatever their groups. Vary fewer."
+            )
         self.samples, self.second_order = options.samples, options.second_order
         self.group_of = read_groups(self, options.groups)
         self._factors = factors = list(dict.fromkeys(self.group_of.values()))
@@ -53,15 +59,9 @@ class SaltelliDesign(Design):
         return max(len(self.labels) * self.row_count, pairs * _TERMS_OF_A_PAIR)
 
     def generate(self, samples: slice) -> Floats:
-        from scipy.stats import qmc
-
         first, last, _ = samples.indices(self.samples)
         count = len(self.labels)
-        sequence = qmc.Sobol(2 * count, bits=_BITS, rng=self.context.seed)
-        # SciPy warns about a first draw that is no power of two, though it is only a part.
-        head = sequence.random(1) if first == 0 else sequence.fast_forward(first).random(0)
-        points = np.vstack([head, sequence.random(last - first - len(head))]).T
-        points += 0.5 ** (_BITS + 1)  # the middle of its cell, so never 0
+        points = sobol_points(2 * count, self.context.seed, first, last)
         a, b = self.scaled(points[:count])[:, None], self.scaled(points[count:])[:, None]
         owners = np.array(list(self.group_of.values()))
         swapped = (owners[:, None] == np.array(self._factors))[..., None]
