@@ -1,6 +1,7 @@
 """The files in experiments/, and the papers' results that they reproduce."""
 
 import tomllib
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -178,6 +179,27 @@ def test_lockdowns_and_weekly_incidence_are_scipys(run):
     assert runs["days_locked"] == pytest.approx(days, rel=2e-6)
     for found, expected in zip(runs["weekly"], weekly, strict=True):
         np.testing.assert_allclose(found, expected, 0, 2e-6 * np.nanmax(expected))
+
+
+def test_the_coverage_that_is_needed_keeps_measles_just_level(run):
+    runs = run("measles_pulses")["runs/lhs"].to_dataset().isel(scenario=0, sample=0)
+    beta, holiday, latent, routine = runs["parameters"].values
+    coverage, mu = float(runs["coverage_needed"]), 1 / (50 * 365)
+    decay = np.exp(-730 * mu)
+    after_a_campaign = (1 - routine) * (1 - coverage) * (1 - decay) / (1 - (1 - coverage) * decay)
+
+    def rates(t, y, contact):
+        s = 1 - routine - (1 - routine - after_a_campaign) * np.exp(-mu * (t - 240))
+        return [contact * s * y[1] - y[0] / latent - mu * y[0], y[0] / latent - (0.2 + mu) * y[1]]
+
+    breaks = [240, 251, 356, 371, 465, 480, 565, 616, 721, 736, 830, 845, 930, 970]
+    y, totals = [1, 1], []
+    for _ in range(2):
+        for i, span in enumerate(pairwise(breaks)):
+            options = {"args": (beta * (1 if i % 2 else holiday),), "rtol": 1e-10, "atol": 1e-20}
+            y = solve_ivp(rates, span, y, "DOP853", **options).y[:, -1]
+        totals.append(y.sum())
+    assert totals[1] / totals[0] == pytest.approx(1, abs=1e-4)
 
 
 def test_juvenile_table_1(run):

@@ -16,6 +16,7 @@ from benchmarks.compare import (
     scale,
     solvers,
     stiff,
+    thresholds,
 )
 from benchmarks.compare.tables import publish
 
@@ -24,6 +25,7 @@ SECTIONS = {
     "kernel": kernel,
     "stiff": stiff,
     "large": large,
+    "thresholds": thresholds,
     "analyses": analyses,
     "command": command,
     "fit": fit,

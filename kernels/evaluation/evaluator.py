@@ -37,7 +37,7 @@ from kernels.integration.status import Status
 from kernels.language.model import Model
 from kernels.thresholds.effective import EffectiveReproduction
 from kernels.thresholds.equilibrium import Equilibrium
-from kernels.thresholds.reproduction import Reproduction
+from kernels.thresholds.periodic.reproduction import AnyReproduction, reproduction_of
 
 _WITH_A_SOLVER = (*REDUCTIONS, *THRESHOLDS, *EQUILIBRIA, "solve", "reference")
 _CLOSED_FORM = 2  # states that infections enter, up to which Rt is a short expression
@@ -189,8 +189,8 @@ class _Scenario:
         return np.array([settled.values[value] for value in self.model.initial.values()])
 
     @cached_property
-    def _reproduction(self) -> Reproduction:
-        return Reproduction(self.model, parameter_leaves(self.model), self.settings)
+    def _reproduction(self) -> AnyReproduction:
+        return reproduction_of(self.model, parameter_leaves(self.model), self.settings)
 
     @cached_property
     def _equilibrium(self) -> Equilibrium:

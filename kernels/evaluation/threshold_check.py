@@ -1,4 +1,4 @@
-"""Whether the disease-free state behind R0 is an equilibrium, and whether runs start near it."""
+"""What R0 rests on: a disease-free state at rest and near the start, and the right period."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +14,13 @@ from kernels.evaluation.evaluator import Evaluator
 from kernels.evaluation.runs import Runs, parameter_leaves
 from kernels.integration.settings import Settings
 from kernels.language.model import Model
-from kernels.thresholds.reproduction import Reproduction
+from kernels.thresholds.periodic.periodicity import Seasons
+from kernels.thresholds.periodic.rare_infection import RareInfection
+from kernels.thresholds.periodic.reproduction import (
+    AnyReproduction,
+    PeriodicReproduction,
+    reproduction_of,
+)
 
 _FAR = 1.25  # the ratio of R0 to its value at the start, or the inverse
 _FAR_ACROSS_1 = 1.1  # the same, where one of them is above 1 and the other below
@@ -28,8 +34,8 @@ class ThresholdCheck:
         self.model, self.settings = model, replace(settings, times=())
 
     @cached_property
-    def reproduction(self) -> Reproduction:
-        return Reproduction(self.model, parameter_leaves(self.model), self.settings)
+    def reproduction(self) -> AnyReproduction:
+        return reproduction_of(self.model, parameter_leaves(self.model), self.settings)
 
     @cached_property
     def _initial(self) -> Evaluator:
@@ -52,6 +58,33 @@ class ThresholdCheck:
     def not_at_rest(self, runs: Runs) -> Flags:
         """The runs in which the model's `[disease_free]` table is no equilibrium."""
         return ~self.reproduction.is_at_rest(runs.values, self._changing_parameters(runs.values))
+
+    def aperiodic(self, runs: Runs) -> dict[str, Flags]:
+        """Why the rates of some runs do not repeat with the model's `period`, and which runs."""
+        if not isinstance(self.reproduction, PeriodicReproduction):
+            return {}
+        starts = Formula(
+            list(self.model.initial_before_settling.values()), parameter_leaves(self.model)
+        )
+        found = self.reproduction.aperiodic(runs.values, starts(runs.values))
+        return {cause: flags for cause, flags in found.items() if flags.any()}
+
+    @cached_property
+    def _seasons(self) -> Seasons:
+        return Seasons(RareInfection(self.model), parameter_leaves(self.model), self.settings)
+
+    def lacks_a_period(self, scenarios: Sequence[Runs]) -> str | None:
+        """A warning, if some of these runs have seasons that R0 knows nothing of."""
+        if self.model.period or not self.model.system.depends_on_time:
+            return None
+        if not any(self._seasons(runs.values).any() for runs in scenarios):
+            return None
+        return (
+            "The model looks periodic, but has no `period`. So R0 and growth_rate are those of "
+            f"its rates at time {self.settings.start:g}, before any event, and do not say whether "
+            "infection persists. For the threshold of the periodic system, give the period at the "
+            "top of the file, as in `period = 365`."
+        )
 
     def far_from_the_start(self, scenarios: Sequence[Runs], names: Sequence[str]) -> str | None:
         """A warning, if R0 says little about how some of these runs begin.
@@ -76,11 +109,14 @@ class ThresholdCheck:
         some = f" in {far.sum()} of {far.size} checked runs{where}. In one,"
         some = some if far.size > 1 else "."
         moves = self._moves(*(x[:, [run]] for x in pairs[scenario]))
-        record = ", or record `Rt`, which follows the run" if self.model.derives("Rt") else ""
+        cures = ["give the state that you mean under [disease_free]"]
+        cures = cures if self.reproduction.keeps_a_table else []
+        cures += ["record `Rt`, which follows the run"] if self.model.derives("Rt") else []
+        cure = f" {(text := ', or '.join(cures))[0].upper()}{text[1:]}." if cures else ""
         return (
             f"R0 is taken at a disease-free state far from the start{some} "
             f"R0 is {r0.flat[worst]:.3g}, but {start.flat[worst]:.3g} at the start, since without "
-            f"infection {moves}. Give the state that you mean under [disease_free]{record}."
+            f"infection {moves}.{cure}"
         )
 
     def _moves(self, values: Floats, initial: Floats) -> str:

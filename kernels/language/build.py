@@ -113,6 +113,7 @@ class _Builder:
             new_infections=self._by_state("new_infections", INSTANT),
             disease_free=self._by_state("disease_free", CONSTANT),
             conserved=self._conserved(),
+            period=self._period(),
             quantities=self._quantities(),
             requirements=self.scope.lowering.requirements.closed(self.scope.values),
         )
@@ -262,6 +263,22 @@ class _Builder:
                     self.problems.add(place, f"`{text}` is not a sum of states with fixed weights.")
                 totals.append({x: weight.value for x, weight in weights.items()})
         return tuple(totals)
+
+    def _period(self) -> Node | None:
+        layer = next((x for x in self.layers[::-1] if x.tables.period is not None), self.base)
+        written, place = layer.tables.period, layer.place / "period"
+        if written is None or written is False:
+            return None
+        with self.problems.at(place):
+            if isinstance(written, bool) or not isinstance(written, int | float | str):
+                raise Mistake("expected a time such as 365, or an expression of parameters.")
+            if not self._gives("new_infections"):
+                raise Mistake("it is for R0, which needs `infected` and [new_infections].")
+            period = self.scope.expression(written, place, layer.folder, CONSTANT)
+            if (period <= 0) is ONE:
+                raise Mistake("it must be above 0.")
+            return period
+        return None
 
     def _quantities(self) -> dict[str, Quantity]:
         quantities = {}

@@ -111,6 +111,7 @@ class Additions(Section):
 
     infected: Names = Field(default_factory=list)
     conserved: Names = Field(default_factory=list)
+    period: Value = None  # `false` in an experiment takes the model's away
     parameters: Any = Field(default_factory=dict)  # a table, or the name of a file that holds one
     initial: dict[str, Any] = Field(default_factory=dict)
     definitions: dict[str, Any] = Field(default_factory=dict)

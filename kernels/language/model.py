@@ -161,6 +161,7 @@ class Model:
     new_infections: Mapping[Node, Node] = field(default_factory=dict)
     disease_free: Mapping[Node, Node] = field(default_factory=dict)
     conserved: tuple[Mapping[Node, float], ...] = ()  # the weight of each state in each total
+    period: Node | None = None  # with which the rates repeat, for R0
     requirements: Mapping[Violation, Node] = field(default_factory=dict)  # 0 where violated
     interpolations: tuple[Interpolation, ...] = ()
     warnings: tuple[str, ...] = ()

@@ -31,6 +31,8 @@ def with_warnings(model: Model, scope: Scope, layers: Sequence[Layer]) -> Model:
     quantities = dict(model.quantities)
     if model.derives_r0 and model.system.depends_on_time:
         note = "The model changes with time; R0 and growth_rate take its rates as at the start."
+        if model.period:
+            note = "R0 and growth_rate are those of the periodic system."
         quantities["R0"] = replace(quantities["R0"], note=f"{quantities['R0'].note} {note}".strip())
     return replace(
         model,

@@ -8,20 +8,15 @@ from enum import IntEnum
 import numpy as np
 
 from kernels.algebra.graph import (
-    COMPARISONS,
     ONE,
     TIME,
-    TRIGONOMETRY,
     ZERO,
     Node,
-    Reads,
     apply,
     ifelse,
     leaves,
     number,
     parameter,
-    rebuilt,
-    rewrite,
     state,
     substitute,
     substitute_values,
@@ -35,6 +30,7 @@ from kernels.integration.settings import Settings
 from kernels.language.model import Model, System
 from kernels.thresholds.matrices import batches
 from kernels.thresholds.steady_state import SteadyStates
+from kernels.thresholds.waves import with_waves_at
 
 _TRACE = 1e-200
 _AFTERMATH = 1000  # lengths of the run, over which triggered events are looked for
@@ -89,7 +85,7 @@ class Equilibrium:
         """Above 0 if waves or repeated events act later. An amplitude of 0 is no wave."""
         end, roots = self.settings.end, [*self.system.rates.values(), *nodes]
         at_end = {TIME: number(end)}
-        later = rewrite(roots, _with_waves_later)
+        later = with_waves_at(roots, _LATER)
         pairs = zip(substitute(later, at_end), substitute(roots, at_end), strict=True)
         differences = [a - b for a, b in pairs if a is not b]
         for event in self.system.events:
@@ -186,17 +182,3 @@ def _noting_signs(changes: Mapping[Node, Node], signs: Mapping[Node, Node]) -> d
         value = ifelse(x, new, substitute([new], {x: _TRACE * signs[x]})[0])
         noted[signs[x]] = where(value, 1, where(-value, -1, 0))
     return {**changes, **noted}
-
-
-def _with_waves_later(node: Node, args: list[Node]) -> Node:
-    node = rebuilt(node, args)
-    return substitute([node], {TIME: _LATER})[0] if _is_wave(node) else node
-
-
-def _is_wave(node: Node) -> bool:
-    """A sine of time, or time set against its whole part, as in `t - 365*floor(t/365)`."""
-    if node.reads != Reads.TIME:
-        return False
-    if node.op in ("add", "sub", *COMPARISONS):
-        return all(x.varies for x in node.args) and any(x.varies for x in leaves([node], "floor"))
-    return node.op in TRIGONOMETRY

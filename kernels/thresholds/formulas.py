@@ -45,7 +45,9 @@ class NextGeneration:
 
 
 def next_generation_formulas(model: Model, start: float = 0.0) -> NextGeneration | None:
-    """With rates as they are at `start`. None if the model derives no R0, or is too large."""
+    """With rates as they are at `start`. None without such an R0, or if it is too large."""
+    if model.period:
+        return None
     if not model.derives_r0 or len(model.infected) > _MOST_STATES or model.parameters.matrices:
         return None
     reproduction = Reproduction(model, [*map(parameter, model.parameters)], Settings(start=start))

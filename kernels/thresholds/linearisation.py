@@ -15,6 +15,7 @@ from kernels.algebra.graph import (
     parameter,
     rebuilt,
     rewrite,
+    state,
     substitute,
     walk,
 )
@@ -24,6 +25,13 @@ def linearised(nodes: Sequence[Node], infected: Sequence[Node]) -> BorderedJacob
     """Each node's derivatives by the infected states, where those are 0."""
     jacobian = BorderedJacobian.of(with_ties_broken(nodes, infected), infected)
     return jacobian.rewritten(lambda entries: at_zero(entries, infected))
+
+
+def first_order(nodes: Sequence[Node], infected: Sequence[Node]) -> list[Node]:
+    """Each node's part that is linear in the infected states, where those are near 0."""
+    directions = {x: state(f"$direction {i}$") for i, x in enumerate(infected)}
+    slopes = at_zero(jvp(with_ties_broken(nodes, infected), directions), infected)
+    return substitute(slopes, {direction: x for x, direction in directions.items()})
 
 
 def per_infected(nodes: Sequence[Node], infected: Sequence[Node]) -> BorderedJacobian:

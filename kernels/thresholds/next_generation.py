@@ -24,6 +24,8 @@ class R0Status(IntEnum):
     F_NEGATIVE = 2
     V_NOT_M_MATRIX = 3
     NOT_DIFFERENTIABLE = 4
+    NOT_PERIODIC = 5
+    INACCURATE = 6
 
 
 class NextGenerationMatrix:

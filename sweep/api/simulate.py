@@ -75,6 +75,8 @@ def simulate(
     settings = time.settings()
     evaluator = _evaluator(model, tuple(given), tuple(quantities), settings)
     values = Samples(list(given.values()))
+    if model.period and values.count and evaluator.uses_threshold:
+        _check_period(evaluator, values, place / "model")
     dataset = _run(evaluator, values, workers)
     if failed := np.count_nonzero(dataset["status"].values >= Status.INACCURATE):
         warnings.warn(f"{failed} of {values.count} runs failed; see `status`.", stacklevel=2)
@@ -82,11 +84,21 @@ def simulate(
         some = values.of(runs_to_check(values.varied))
         if step is not None and (warning := evaluator.step_warning(some)):
             warnings.warn(warning, stacklevel=2)
-        if warning := evaluator.far_start_warning(some):
+        for warning in filter(
+            None, [evaluator.period_warning(some), evaluator.far_start_warning(some)]
+        ):
             warnings.warn(warning, stacklevel=2)
     if "time" in dataset.dims and list(settings.times) != time.at:
         return dataset.sel(time=time.at)
     return dataset
+
+
+def _check_period(evaluator: BatchEvaluator, values: Samples, place: Place) -> None:
+    """Where the rates of only some runs do not repeat, `R0_status` says so."""
+    (runs,) = evaluator.resolve(values.of(runs_to_check(values.varied)))
+    for cause, flags in evaluator.threshold_check.aperiodic(runs).items():
+        if flags.all():
+            raise refusal(place / "period", f"the rates do not repeat with it: {cause}.")
 
 
 def _time(

@@ -152,7 +152,8 @@ def _show_threshold(experiment: Experiment, basis: preflight.ThresholdBasis) -> 
     first = ", first grid point" if experiment.grid else ""
     first += ", reference scenario" if experiment.scenarios else ""
     where = "from before the fit" if experiment.awaits_a_fit else "at the baseline"
-    show(f"Disease-free state (numbers are {where}{first}):")
+    period = ", as a period begins" if experiment.model.period else ""
+    show(f"Disease-free state{period} (numbers are {where}{first}):")
     for name, value in list(basis.disease_free.items())[:_MOST_ROWS]:
         show(f"  {name} = {_equal(symbolic.get(name), value)}")
     if len(basis.disease_free) > _MOST_ROWS:
@@ -160,6 +161,8 @@ def _show_threshold(experiment: Experiment, basis: preflight.ThresholdBasis) -> 
     show(f"  {listing(basis.infected)} = 0")
     _show_matrix("F, new infections", basis.infected, basis.f, formulas.f if formulas else None)
     _show_matrix("V, transitions", basis.infected, basis.v, formulas.v if formulas else None)
+    if experiment.model.period:
+        show("These are rough means over the period. R0 is not theirs, but the periodic system's.")
     if basis.status == R0Status.VALID:
         show(f"R0 = {_equal(formulas.r0 if formulas else None, basis.r0)}")
     else:

@@ -167,6 +167,8 @@ def signature(experiment: Experiment) -> dict[str, str]:
         parts["the triggered events"] = [
             (digests([x.when]), x.once, _by_state(x.changes)) for x in triggers
         ]
+    if model.period:
+        parts["the period"] = digests([model.period])
     if experiment.calendar.start:
         parts["the dates"] = iso(experiment.calendar.start), experiment.calendar.days
     if experiment.reference:

@@ -35,6 +35,7 @@ from sweep.experiment.parameters import (
     check_unused_parameters,
     names_in,
 )
+from sweep.experiment.period import check_period
 from sweep.experiment.scenarios import read_scenarios, reference_among, written_scenarios
 from sweep.experiment.times import Time
 from sweep.methods.design import Design, DesignContext
@@ -57,7 +58,10 @@ def load_experiment(source: ExperimentLike) -> Experiment:
         document, place = read_toml(Path(source), problems)
     file = _validated(document, place, problems)
     model = find_model(file.model, place / "model", folder, problems)
-    return _Loader(ExperimentSource(document, place, folder, model), file, problems).experiment()
+    read = ExperimentSource(document, place, folder, model)
+    experiment = _Loader(read, file, problems).experiment()
+    check_period(experiment)
+    return experiment
 
 
 def rebuild_experiment(source: ExperimentSource) -> Experiment:

@@ -124,6 +124,12 @@ class BatchEvaluator:
         """A sentence if the user's `step` misses the tolerance in any of these runs."""
         return self._step_check(self.resolve(values), scenario_names)
 
+    def period_warning(self, values: Floats) -> str | None:
+        """A sentence if R0 is used, and some of these runs look periodic without a `period`."""
+        if not self.uses_threshold or not self.model.system.depends_on_time:
+            return None
+        return self.threshold_check.lacks_a_period(self.resolve(values))
+
     def far_start_warning(self, values: Floats, scenario_names: Sequence[str] = ()) -> str | None:
         """A sentence if R0 is used, and says little about how some of these runs begin."""
         if not self.uses_threshold:

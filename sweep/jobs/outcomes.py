@@ -35,6 +35,8 @@ _PHRASES = {
     "R0_status:not_differentiable": (
         "have no R0, since F or V is not finite, as when a group that divides a rate is empty"
     ),
+    "R0_status:not_periodic": "have no R0, since their rates do not repeat with the `period`",
+    "R0_status:inaccurate": "have no R0, since it could not be found to the tolerance",
     "equilibrium_status:not_approached": "approach no equilibrium",
     "equilibrium_status:periodic_forcing": "have no equilibrium, since their rates keep changing",
     NOT_AT_REST: (

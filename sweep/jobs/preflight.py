@@ -1,6 +1,7 @@
 """Checks on a few runs before the rest: the user's step, and the state and matrices behind R0."""
 
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -44,6 +45,11 @@ def _far_start_warnings(plan: Plan) -> list[str]:
     return []
 
 
+def _period_warnings(plan: Plan) -> list[str]:
+    found = (x.evaluator.period_warning(_some_runs(x)) for x in plan.ensembles)
+    return list(islice(filter(None, found), 1))
+
+
 def baseline_runs(plan: Plan) -> Runs:
     """The one at the first grid point and in the reference scenario."""
     experiment = plan.experiment
@@ -77,8 +83,8 @@ def threshold_basis(plan: Plan) -> ThresholdBasis | None:
     values, initial, reproduction = runs.values, check.initial(runs), check.reproduction
     free = reproduction.disease_free(values, initial)
     threshold = reproduction.evaluate(values, initial, growth=True)
-    _, v, net = reproduction.matrix.parts(values, free)
-    notes, warnings = [], _far_start_warnings(plan)
+    f, v = reproduction.matrices(values, free)
+    notes, warnings = [], [*_period_warnings(plan), *_far_start_warnings(plan)]
     if model.disease_free and check.not_at_rest(runs).any():
         warnings.append(
             "[disease_free] is not at rest at the baseline, so R0 is no threshold there."
@@ -94,7 +100,7 @@ def threshold_basis(plan: Plan) -> ThresholdBasis | None:
     return ThresholdBasis(
         disease_free={x.value: value for x, value in states if not is_internal(x.value)},
         infected=[x.value for x in model.infected],
-        f=(net + v)[..., 0],
+        f=f[..., 0],
         v=v[..., 0],
         r0=float(threshold.r0[0]),
         growth_rate=float(threshold.growth_rate[0]),

@@ -72,16 +72,24 @@ def _solving(results: xr.DataTree) -> Iterator[str]:
 
 
 def _thresholds(results: xr.DataTree) -> Iterator[str]:
-    rates = derived_rates(results)
-    if results.attrs["experiment"].get("derives_R0"):
+    rates, experiment = derived_rates(results), results.attrs["experiment"]
+    if experiment.get("derives_R0"):
         spread = (
             ", and whether the infection spreads was judged by its growth rate at the "
             "disease-free state"
         )
-        yield (
-            "R0 is the spectral radius of the next-generation matrix (van den Driessche and "
-            f"Watmough, 2002){spread if 'growth_rate' in rates else ''}."
+        method = (
+            "the spectral radius of the next-generation matrix (van den Driessche and "
+            "Watmough, 2002)"
         )
+        if period := experiment.get("period", results.attrs["model"].get("period")):
+            period = f"`{period}`" if isinstance(period, str) else f"{period:g}"
+            method = (
+                f"that of the periodic system, with the period {period}: the divisor of new "
+                "infections at which the monodromy matrix about the disease-free orbit has the "
+                "spectral radius 1 (Bacaër and Guernaoui, 2006; Wang and Zhao, 2008)"
+            )
+        yield f"R0 is {method}{spread if 'growth_rate' in rates else ''}."
     if "equilibrium_eigenvalue" in rates:
         yield (
             "Equilibria are those approached from the initial state, and their stability was "
