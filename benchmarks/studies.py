@@ -9,16 +9,18 @@ from benchmarks.workloads import (
     NAMES,
     ChunkedArray,
     experiment,
+    morris_outputs,
     prevalence_at_51_times,
     saltelli_outputs,
     standard_parameters,
 )
+from sweep.estimators.morris import morris, moves_of
 from sweep.estimators.sobol import sobol
 from sweep.experiment.loading import load_experiment
 
 
 class Designs:
-    params = (["lhs", "sobol"], sizes(1024, 32_768))
+    params = (["lhs", "sobol", "shapley"], sizes(1024, 32_768))
     param_names = ("method", "samples")
 
     def setup(self, method, samples):
@@ -41,6 +43,22 @@ class Prcc:
 
     def time_51_outputs(self, _):
         sweep.prcc(self.x.T, self.y)
+
+
+class FirstOrder(Prcc):
+    def time_51_outputs(self, _):
+        sweep.first_order(self.x.T, self.y)
+
+
+class Morris:
+    params = sizes(100, 10_000)
+    param_names = ("trajectories",)
+
+    def setup(self, samples):
+        self.points, self.y = morris_outputs(samples)
+
+    def time_51_outputs(self, _):
+        morris(self.y, *moves_of(self.points))
 
 
 class Sobol:

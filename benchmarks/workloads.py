@@ -14,6 +14,7 @@ import sweep
 import sweep.api.simulate  # now, and not in each process that asv forks
 from sweep.cube.chunks import read_tile, write_chunk
 from sweep.cube.variable import Variable
+from sweep.sampling.salib import unit_problem
 
 END, STEP = 50, 0.1
 TIMES = np.arange(1.0, END + 1)
@@ -163,6 +164,16 @@ def saltelli_outputs(samples):
     a, b = np.split(standard_parameters(2 * samples), 2, axis=1)
     mixed = (np.where(swapped[:, None], b, a) for swapped in np.eye(len(NAMES), dtype=bool))
     return np.stack([prevalence_at_51_times(matrix).T for matrix in (a, b, *mixed)], axis=1)
+
+
+def morris_outputs(samples):
+    """The trajectories in the unit cube, (sample, point, parameter), and (time, point, sample)."""
+    from SALib.sample import morris
+
+    unit = morris.sample(unit_problem(len(NAMES)), samples, seed=1)
+    defaults = np.array([parameter.value.value for parameter in DTSM.parameters.values()])
+    y = prevalence_at_51_times((defaults * (0.75 + unit / 2)).T)
+    return unit.reshape(samples, -1, len(NAMES)), y.reshape(samples, -1, 51).T.copy()
 
 
 class ChunkedArray:

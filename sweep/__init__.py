@@ -11,15 +11,16 @@ from sweep.version import __version__
 if TYPE_CHECKING:
     from kernels.errors import InputError
     from kernels.language.catalogue import load_model
+    from sweep.api.arrays import first_order, prcc
     from sweep.api.experiments import run, salib_problem
     from sweep.api.likelihood import log_likelihood
-    from sweep.api.prcc import prcc
     from sweep.api.simulate import simulate
     from sweep.cube.results import open_results
 
 __all__ = [
     "InputError",
     "__version__",
+    "first_order",
     "load_model",
     "log_likelihood",
     "open_results",
@@ -32,10 +33,11 @@ __all__ = [
 # Imported on first use, so that `--help` need not wait for Numba and xarray.
 _HOMES = {
     "InputError": "kernels.errors",
+    "first_order": "sweep.api.arrays",
     "load_model": "kernels.language.catalogue",
     "log_likelihood": "sweep.api.likelihood",
     "open_results": "sweep.cube.results",
-    "prcc": "sweep.api.prcc",
+    "prcc": "sweep.api.arrays",
     "run": "sweep.api.experiments",
     "salib_problem": "sweep.api.experiments",
     "simulate": "sweep.api.simulate",

@@ -14,17 +14,20 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from kernels.errors import InputError, Place, quoted, refusal, suggestion
+from sweep.findings.decision import benefit_in
 from sweep.findings.output_slice import OutputSlice, group
 from sweep.findings.series import series_in
 from sweep.report.analyses import registry
 from sweep.report.analyses.entry import AnalysisEntry
 from sweep.report.figures import compartments, curves, grids, indices_over_time, samples
+from sweep.report.figures import decision as decision_figures
 from sweep.report.figures import posterior as posterior_figures
 from sweep.report.figures.canvas import Chart, NothingToDraw
 from sweep.report.figures.selection import varying_grid
 from sweep.report.figures.series import series_figure
 
 __all__ = [
+    "decision",
     "distribution",
     "fit",
     "interactions",
@@ -51,9 +54,10 @@ def distribution(results: xr.DataTree, output: str) -> Figure:
 
 
 def sensitivity(results: xr.DataTree, output: str, method: str | None = None) -> Figure:
-    """The parameters, ranked by `prcc`, `sobol`, `efast`, `morris` or `elasticity`.
+    """The parameters, ranked by one of the analyses.
 
-    Without a method, by the first of these that the results have.
+    `method` is `prcc`, `sobol`, `shapley`, `efast`, `morris`, `first_order` or `elasticity`; by
+    default, the first of these that the results have.
     """
     view = _slice(results, output)
     draw = _analysis(view, method).figure
@@ -90,6 +94,21 @@ def response(results: xr.DataTree, output: str, over: str | Sequence[str] = ()) 
     if len(names) > 2 or len(set(names)) < len(names):
         raise _refusal("`over` takes one dimension, or two different ones.")
     return _figure(grids.response, view, names)
+
+
+def decision(results: xr.DataTree, over: str | None = None) -> Figure:
+    """The probability that each scenario is best, and the value of information.
+
+    As bars; or `over` a dimension of the grid, as acceptability curves.
+    """
+    _check_results(results)
+    if "decision" not in results.children:
+        raise _refusal("there is nothing to draw: the experiment has no [decision].")
+    view = benefit_in(results)
+    if over is None:
+        return _figure(decision_figures.choice, view)
+    _check(over, varying_grid(view), "a dimension of the grid with several values")
+    return _figure(decision_figures.acceptability, view, over)
 
 
 def states(results: xr.DataTree) -> Figure:

@@ -10,6 +10,7 @@ from benchmarks.compare import (
     command,
     coverage,
     fit,
+    intervals,
     kernel,
     large,
     own_parts,
@@ -32,13 +33,14 @@ SECTIONS = {
     "own-parts": own_parts,
     "scale": scale,
     "coverage": coverage,
+    "intervals": intervals,
 }
-_USUAL = [name for name in SECTIONS if name not in ("scale", "coverage")]
+_USUAL = [name for name in SECTIONS if name not in ("scale", "coverage", "intervals")]
 
 
 def main():
     parser = argparse.ArgumentParser("python -m benchmarks.compare", description=__doc__)
-    choice = f"any of {', '.join(SECTIONS)}; by default all but the last two"
+    choice = f"any of {', '.join(SECTIONS)}; by default all but the last three"
     parser.add_argument("sections", nargs="*", metavar="section", default=_USUAL, help=choice)
     parser.add_argument("--print-only", action="store_true", help="leave the documents alone")
     arguments = parser.parse_args()

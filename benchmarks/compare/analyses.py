@@ -7,16 +7,18 @@ import numpy as np
 import sweep
 from benchmarks.compare.tables import Target, hardware, table, targets
 from benchmarks.compare.timing import one_core, race, timed
-from benchmarks.peers.statistics import salib_indices, textbook_prcc
+from benchmarks.peers.statistics import salib_effects, salib_indices, textbook_prcc
 from benchmarks.workloads import (
     NAMES,
+    morris_outputs,
     prevalence_at_51_times,
     saltelli_outputs,
     standard_parameters,
 )
+from sweep.estimators.morris import morris, moves_of
 from sweep.estimators.sobol import sobol
 
-BASE_SAMPLES, _SAMPLES = 32_768, 100_000
+BASE_SAMPLES, _SAMPLES, _TRAJECTORIES = 32_768, 100_000, 1000
 _SLICE = [0, 25, 50]  # the outputs on which a peer is timed
 
 
@@ -38,6 +40,17 @@ def _sobol():
     return _compare(ours, lambda output: salib_indices(y[output, salib_order].T.ravel()))
 
 
+def _morris():
+    points, y = morris_outputs(_TRAJECTORIES)
+
+    def ours():
+        found = morris(y, *moves_of(points))
+        return np.stack([found[name] for name in ("mu", "mu_star", "sigma")], axis=1)
+
+    flat = points.reshape(-1, len(NAMES))
+    return _compare(ours, lambda output: salib_effects(flat, y[output].T.ravel()))
+
+
 def _prcc():
     x = standard_parameters(_SAMPLES)
     y = prevalence_at_51_times(x)
@@ -49,14 +62,16 @@ def _prcc():
 
 def measure(folder):
     with one_core():
-        indices, correlations = _sobol(), _prcc()
+        indices, effects, correlations = _sobol(), _morris(), _prcc()
     times = table(
         ("analysis of 15 parameters", "ours, s", "the peer, s", "largest difference"),
         (f"Sobol, {BASE_SAMPLES:,} base samples, against SALib", *indices),
+        (f"Morris, {_TRAJECTORIES:,} trajectories, against SALib", *effects),
         (f"PRCC, {_SAMPLES:,} samples, against the textbook form", *correlations),
     )
     results = targets(
         Target("Sobol: speed over SALib", indices[1] / indices[0], at_least=100),
+        Target("Morris: speed over SALib", effects[1] / effects[0], at_least=20),
         Target("PRCC: speed over the textbook form", correlations[1] / correlations[0], 20),
     )
     return {"analyses": [times, results, hardware("SALib")]}

@@ -26,6 +26,14 @@ def salib_indices(y):
     return found["S1"], found["ST"]
 
 
+def salib_effects(points, y):
+    """With SALib's default of 100 resamples for the interval."""
+    from SALib.analyze import morris
+
+    found = morris.analyze(dict(_PROBLEM), points, y, seed=1)
+    return found["mu"], found["mu_star"], found["sigma"]
+
+
 def textbook_prcc(x, y):
     """For each parameter, the correlation of its residuals and the output's, on the others."""
     from scipy.stats import rankdata

@@ -8,7 +8,8 @@ from sweep.findings import fit, statements
 from sweep.findings.formatting import listing
 from sweep.findings.output_slice import OutputSlice, derived_rates, outputs_by_interest
 from sweep.findings.ranking import ranked_rows
-from sweep.report.analyses.registry import analysis_warnings, rankings, remarks
+from sweep.report.analyses.entry import Conclusion
+from sweep.report.analyses.registry import analysis_warnings, conclusions, rankings, remarks
 
 _MOST_OUTPUTS, _MOST_ROWS, _MOST_FITTED = 4, 6, 30
 
@@ -30,6 +31,8 @@ def show_summary(results: xr.DataTree, monitor: Monitor) -> None:
         show("A value in brackets cannot be told from noise.")
     if others := [f"`{name}`" for name in names if name not in shown]:
         show(f"Also recorded: {listing(others)}.")
+    for conclusion in conclusions(results):
+        _show_conclusion(conclusion)
     if grid := statements.grid_statement(results):
         show(grid)
     experiment = results.attrs["experiment"]
@@ -52,6 +55,15 @@ def _show_fit(results: xr.DataTree) -> None:
     if len(rows) > _MOST_FITTED:
         show(f"  and {len(rows) - _MOST_FITTED:,} more")
     show(fit.statement(results))
+
+
+def _show_conclusion(conclusion: Conclusion) -> None:
+    show()
+    show(f"{conclusion.title}:")
+    for table in conclusion.tables:
+        show_table(table.headings, table.rows, numeric=True)
+    for sentence in conclusion.sentences:
+        show(sentence)
 
 
 def _show_output(view: OutputSlice) -> bool:

@@ -5,14 +5,14 @@ parameter j is b_j / sqrt(b_j^2 + (1 - r.b) C^-1_jj). It equals the correlation 
 of two regressions on the other parameters.
 """
 
-import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from kernels.arrays import Flags, Floats, Integers
+from sweep.estimators.inputs import RankedInputs, alike
 from sweep.estimators.monotonicity import is_non_monotone
-from sweep.estimators.ranks import SortedColumns, reranked
+from sweep.estimators.ranks import SortedColumns
 from sweep.estimators.statistic import COUNTS, HIGH, LOW, Z95, Estimates, Statistic, blank, counts
 
 _EACH = ("parameter",)
@@ -29,45 +29,8 @@ STATISTICS = {
     **COUNTS,
 }
 
-_BLOCK = 8192  # samples converted to floats at a time
 _PERFECT = 1e-13  # of the variance: a smaller residual is rounding
 _LOOKED_AT = 20_000  # samples in which to look for an effect that is not monotone
-
-
-class RankedInputs:
-    """The doubled ranks of the inputs, (parameter, sample), and their factored correlations."""
-
-    def __init__(self, ranks: Integers) -> None:
-        self.ranks, self.count = ranks, ranks.shape[1]
-        gram = np.zeros((len(ranks), len(ranks)))
-        for _, block in self.centred_blocks(ranks):
-            gram += block @ block.T
-        self.length = np.sqrt(np.maximum(gram.diagonal(), 1))
-        values, vectors = np.linalg.eigh(gram / np.outer(self.length, self.length))
-        independent = values > 1e-11
-        self.inverse = (vectors[:, independent] / values[independent]) @ vectors[:, independent].T
-        # An input that is constant, or that others determine, has no effect of its own to measure.
-        self.estimable = (vectors[:, ~independent] ** 2).sum(axis=1) < 1e-9
-        self.freedom = self.count - 1 - int(independent.sum())
-        self._subset: tuple[Flags, RankedInputs] | None = None
-        self._lock = threading.Lock()
-
-    def centred_blocks(self, ranks: Integers) -> Iterator[tuple[slice, Floats]]:
-        for first in range(0, self.count, _BLOCK):
-            part = slice(first, first + _BLOCK)
-            yield part, ranks[:, part] - (self.count - 1.0)
-
-    def among(self, chosen: Flags) -> "RankedInputs":
-        if chosen.all():
-            return self
-        with self._lock:  # the same runs tend to fail at every time
-            if self._subset is None or not np.array_equal(self._subset[0], chosen):
-                self._subset = None
-                ranks = np.empty((len(self.ranks), np.count_nonzero(chosen)), np.int32)
-                for new, old in zip(ranks, self.ranks, strict=True):
-                    new[:] = reranked(old[chosen])
-                self._subset = chosen.copy(), RankedInputs(ranks)
-            return self._subset[1]
 
 
 def prcc(
@@ -85,7 +48,7 @@ def prcc(
     found |= counts(columns.used, wanted, columns.constant) | {"tied_share": columns.tied_share()}
     ranks, freedom = columns.doubled_ranks(), np.full(len(columns.used), np.nan)
     enough = columns.used >= len(inputs.ranks) + 2
-    for members in _alike(columns.valid, ~columns.constant & enough):
+    for members in alike(columns.valid, ~columns.constant & enough):
         valid = columns.valid[members[0]]
         subset = inputs.among(valid)
         if subset.freedom > 0:
@@ -97,17 +60,6 @@ def prcc(
     if pinned is not None:
         found["coefficient"][pinned], found["pinned"] = np.nan, pinned
     return found | _significance(found["coefficient"], freedom)
-
-
-def _alike(valid: Flags, chosen: Flags) -> list[list[int]]:
-    """The chosen columns, grouped by which of their samples are valid."""
-    if valid.all():
-        return [np.flatnonzero(chosen).tolist()] if chosen.any() else []
-    groups: dict[bytes, list[int]] = {}
-    patterns = np.packbits(valid, axis=1)
-    for column in np.flatnonzero(chosen).tolist():
-        groups.setdefault(patterns[column].tobytes(), []).append(column)
-    return list(groups.values())
 
 
 def _fit(inputs: RankedInputs, ranks: Integers) -> tuple[Floats, Flags]:

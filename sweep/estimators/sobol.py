@@ -16,12 +16,13 @@ from sweep.estimators.statistic import (
     COUNTS,
     FLOOR,
     HIGH,
+    KURTOSIS,
     LOW,
     Z95,
     Estimates,
     Statistic,
     counts,
-    is_constant,
+    standardised,
 )
 
 PRECISION = 0.01
@@ -46,7 +47,7 @@ def statistics(second_order: bool) -> dict[str, Statistic]:
         about = f"{_NAMES[index]} from the first base samples"
         found[f"{index}_convergence"] = Statistic(about, ("parameter", "base_samples"))
     found["samples_needed"] = Statistic(f"base samples for intervals within ±{PRECISION}")
-    return found | {"kurtosis": Statistic("kurtosis of the output; 3 if it is normal"), **COUNTS}
+    return found | {"kurtosis": Statistic(KURTOSIS), **COUNTS}
 
 
 def convergence_sizes(samples: int) -> list[int]:
@@ -72,7 +73,7 @@ def sobol(values: Floats, factors: int, seed: int, accuracy: float = 0) -> Estim
 
 def _analyse(values: Floats, factors: int, weights: Floats, accuracy: float) -> Estimates:
     samples, second_order = values.shape[2], values.shape[1] > factors + 2
-    y, valid, constant = _standardised(values)
+    y, valid, constant = standardised(values)
     used = valid.sum(axis=1)
     terms = _terms(y, valid, factors, second_order, len(weights))
     found = _indices({name: x.sum(axis=-1, keepdims=True) for name, x in terms.items()})
@@ -91,20 +92,6 @@ def _analyse(values: Floats, factors: int, weights: Floats, accuracy: float) -> 
     for estimate in found.values():
         estimate[constant | (used < 2)] = np.nan
     return found | counts(used, samples, constant)
-
-
-def _standardised(values: Floats) -> tuple[Floats, Flags, Flags]:
-    """Centred and of order 1, with 0 in dropped base rows; which rows stay; which are constant."""
-    lowest, highest = values.min(axis=1), values.max(axis=1)
-    valid = np.isfinite(lowest) & np.isfinite(highest)
-    low = lowest.min(axis=1, where=valid, initial=np.inf)
-    high = highest.max(axis=1, where=valid, initial=-np.inf)
-    dropped = np.nonzero(~valid)
-    y = (values - low[:, None, None]) * (1 / (high - low))[:, None, None]
-    y[dropped[0], :, dropped[1]] = 0
-    y -= (y.sum(axis=(1, 2)) / (valid.sum(axis=1) * y.shape[1]))[:, None, None]
-    y[dropped[0], :, dropped[1]] = 0
-    return y, valid, is_constant(low, high)
 
 
 def _terms(y: Floats, valid: Flags, factors: int, second_order: bool, blocks: int) -> Estimates:
@@ -159,7 +146,7 @@ def _spread(resampled: Floats) -> Floats:
 
 
 def _point_estimates(values: Floats, factors: int) -> Estimates:
-    y, valid, _ = _standardised(values)
+    y, valid, _ = standardised(values)
     return {name: x[..., 0] for name, x in _indices(_terms(y, valid, factors, False, 1)).items()}
 
 

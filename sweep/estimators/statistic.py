@@ -9,7 +9,7 @@ from kernels.arrays import Array, Flags, Floats, Integers
 
 Z95 = NormalDist().inv_cdf(0.975)
 MOST_FAILED = 0.05
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
 
 Estimates = dict[str, Array]  # each is (column, *the statistic's axes)
 
@@ -28,6 +28,7 @@ class Statistic:
 LOW = "lower end of the 95% interval"
 HIGH = "upper end of the 95% interval"
 FLOOR = "below this, it cannot be told from nothing"
+KURTOSIS = "kurtosis of the output; 3 if it is normal"
 
 COUNTS = {
     "used": Statistic("samples used", dtype="int64"),
@@ -50,7 +51,32 @@ def is_constant(lowest: Floats, highest: Floats) -> Flags:
     """Whether the values differ by rounding at most. Never for a column without values."""
     with np.errstate(all="ignore"):
         size = np.maximum(np.abs(lowest), np.abs(highest))
-        return (lowest <= highest) & (highest - lowest <= _ROUNDING * size)
+        return (lowest <= highest) & (highest - lowest <= ROUNDING * size)
+
+
+def standardised(values: Floats) -> tuple[Floats, Flags, Flags]:
+    """(column, row, sample), centred and of order 1; the samples that stay; the constant columns.
+
+    A sample is dropped whole, and is 0, where one of its rows has no number.
+    """
+    lowest, highest = values.min(axis=1), values.max(axis=1)
+    valid = np.isfinite(lowest) & np.isfinite(highest)
+    low = lowest.min(axis=1, where=valid, initial=np.inf)
+    high = highest.max(axis=1, where=valid, initial=-np.inf)
+    dropped = np.nonzero(~valid)
+    y = (values - low[:, None, None]) * (1 / (high - low))[:, None, None]
+    y[dropped[0], :, dropped[1]] = 0
+    y -= (y.sum(axis=(1, 2)) / (valid.sum(axis=1) * y.shape[1]))[:, None, None]
+    y[dropped[0], :, dropped[1]] = 0
+    return y, valid, is_constant(low, high)
+
+
+def t95(freedom: Integers | float) -> Floats:
+    """The standard errors that a 95% interval reaches, by Student's t."""
+    from scipy.special import stdtrit
+
+    reach: Floats = stdtrit(freedom, 0.975)
+    return reach
 
 
 def power_of_two_near(size: Floats | float) -> Floats:

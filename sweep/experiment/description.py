@@ -72,6 +72,7 @@ def describe_experiment(experiment: Experiment) -> dict[str, Any]:
             "scenarios": experiment.written_scenarios,
             **({"reference": _reference_name(experiment)} if experiment.reference else {}),
             "methods": {name: options.model_dump() for name, options in file.methods.items()},
+            **({"decision": {"benefit": x.benefit.name}} if (x := experiment.decision) else {}),
             **file.model_dump(include=additions, exclude_defaults=True),
         }
     )
@@ -211,6 +212,8 @@ def signature(experiment: Experiment) -> dict[str, str]:
     if experiment.fit_options:
         parts["`samples` of [fit]"] = experiment.fit_options.samples
         parts["`spread` of [fit]"] = experiment.fit_options.spread
+    if experiment.decision:
+        parts["`benefit` of [decision]"] = experiment.decision.benefit.name
     parts |= {f"the data `{x.name}`": _signed_series(x) for x in experiment.data}
     return {name: digest(repr(value).encode()) for name, value in parts.items()}
 

@@ -10,6 +10,7 @@ from kernels.errors import Mistake
 from kernels.language.document import Additions, Level, ModelFile
 from kernels.reading.schema import Names, Section, Whole, listed
 from sweep.experiment.data_entry import DataEntry
+from sweep.experiment.decision import DecisionOptions
 from sweep.experiment.times import DatedTime
 from sweep.methods.registry import METHODS
 
@@ -85,6 +86,7 @@ class ExperimentFile(Additions):
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)  # or a file's name
     reference: Level | None = None
     data: dict[str, DataEntry] = Field(default_factory=dict)
+    decision: DecisionOptions | None = None
     cluster: Cluster | None = None
 
     @field_validator("scenarios", mode="wrap")

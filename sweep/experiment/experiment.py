@@ -16,6 +16,7 @@ from kernels.reading.dates import Calendar
 from kernels.reading.folder import Folder
 from sweep.experiment import variables
 from sweep.experiment.data import Series
+from sweep.experiment.decision import Decision
 from sweep.experiment.document import ExperimentFile
 from sweep.experiment.fitted import FitResult
 from sweep.experiment.grid import Axis
@@ -54,6 +55,7 @@ class Experiment:
     designs: dict[str, Design]
     elasticities: list[str]  # the parameters that get one
     data: list[Series]
+    decision: Decision | None
     fit: FitResult | None = None
     unfitted: "Experiment | None" = None  # this one, as it was before that fit
 

@@ -25,6 +25,7 @@ from kernels.reading.schema import misplaced, validate
 from kernels.reading.toml import check_nesting, read_toml
 from sweep.experiment import shares, variables
 from sweep.experiment.data import read_data
+from sweep.experiment.decision import read_decision
 from sweep.experiment.document import SCHEMA, ExperimentFile
 from sweep.experiment.experiment import Experiment, ExperimentSource
 from sweep.experiment.grid import grid_layer, read_grid
@@ -138,6 +139,11 @@ class _Loader:
             self._check_shares(model, baseline, design.given, "the file of samples")
         data = read_data(file.data, place / "data", folder, scope, settings)
         self._check_fit()
+        decision = read_decision(
+            file.decision, place / "decision", model, scenarios, designs, problems
+        )
+        if decision and decision.benefit.name not in (x.name for x in recorded):
+            recorded.append(decision.benefit)
         elasticities = self._elasticities(model, scope)
         varied = {*gridded, *distributions, *(x for y in designs.values() for x in y.given)}
         baseline.check_arguments_are_fixed(varied)
@@ -161,6 +167,7 @@ class _Loader:
             designs=designs,
             elasticities=elasticities,
             data=data,
+            decision=decision,
         )
         self._check_size(experiment)
         self._check_repeats(model, settings)
@@ -264,6 +271,11 @@ class _Loader:
 
     def _check_design(self, name: str, design: Design, designs: Mapping[str, Design]) -> None:
         for other, its in designs.items():
+            if its.given and design.needs_distributions:
+                raise Mistake(
+                    f"it draws its own samples, and cannot use the file of [{other}]. Give "
+                    f"[{name}] an experiment of its own, with a distribution for each parameter."
+                )
             if its.dependence and design.needs_independent_inputs:
                 raise Mistake(
                     "its indices mean nothing unless the inputs are independent, and with "

@@ -32,6 +32,7 @@ def experiment_warnings(experiment: Experiment) -> list[str]:
         *_negative_rates(experiment),
         *_times_outside_the_run(experiment),
         *_methods_without_keep(experiment),
+        *_other_correlations(experiment),
         *_costly_elasticities(experiment),
     ]
 
@@ -114,6 +115,17 @@ def _methods_without_keep(experiment: Experiment) -> Iterator[str]:
     for name, design in experiment.designs.items():
         if keeping and not design.condition:
             yield f"`keep` applies to {keeping[0]} alone: [{name}] analyses all of its samples."
+
+
+def _other_correlations(experiment: Experiment) -> Iterator[str]:
+    if (shapley := experiment.designs.get("shapley")) is None:
+        return
+    for name, design in experiment.designs.items():
+        if name != "fit" and design.correlations != shapley.correlations:
+            yield (
+                f"[{name}] and [shapley] do not have the same `correlations`, so their results "
+                "describe different distributions of the parameters."
+            )
 
 
 def _costly_elasticities(experiment: Experiment) -> Iterator[str]:

@@ -27,6 +27,11 @@ def statistic(dataset: xr.Dataset, name: str) -> xr.DataArray | None:
     return dataset.data_vars.get(free_name(name, dataset.coords))
 
 
+def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
+    """A statistic that every release has in this group."""
+    return dataset[free_name(name, dataset.coords)]
+
+
 def grid_of(results: xr.DataTree) -> dict[str, int]:
     """The size of each dimension of the grid, but for those that a user has selected away."""
     sizes = results["runs/baseline"].sizes

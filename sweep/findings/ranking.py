@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from sweep.findings.formatting import number
-from sweep.findings.output_slice import statistic
+from sweep.findings.output_slice import statistic, variable_of
 
 _NEGLIGIBLE = 1e-6  # for a measure that has no noise floor
 
@@ -24,6 +24,7 @@ class Measure:
     precedence: int  # the lowest decides the ranking: total indices miss no kind of effect
     floor: str = ""  # the variable that holds its noise floor
     interval: tuple[str, ...] = ()  # and those that hold the ends of its 95% interval
+    doubt: str = ""  # and the flag that puts it last, since it misses a strong effect
     signed: bool = False
     is_correlation: bool = False  # from -1 to 1, with one floor for all parameters
     has_unit: bool = False  # the output's, so that it may be of any size
@@ -31,13 +32,13 @@ class Measure:
 
 def ranked(dataset: xr.Dataset, measure: Measure) -> pd.DataFrame:
     """By parameter, largest first: `value`, `low`, `high`, and if it is `clear` of its `floor`."""
-    value = dataset[measure.variable].values
+    value = variable_of(dataset, measure.variable).values
     low = high = np.full(value.shape, np.nan)
     stored = (statistic(dataset, name) for name in measure.interval)
     if ends := [x.values for x in stored if x is not None]:
         low, high = ends
     size = np.abs(value) if measure.signed else value
-    floor = dataset[measure.floor].values if measure.floor else _NEGLIGIBLE
+    floor = variable_of(dataset, measure.floor).values if measure.floor else _NEGLIGIBLE
     columns = {"value": value, "low": low, "high": high, "floor": floor, "clear": size > floor}
     table = pd.DataFrame(columns, dataset["parameter"].values)
     return table.iloc[np.argsort(-size, kind="stable")]

@@ -1,6 +1,6 @@
 """The warnings that all analyses share, and the parts from which each words its own."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from itertools import product
@@ -14,6 +14,7 @@ from sweep.estimators.statistic import MOST_FAILED
 from sweep.findings.formatting import label_text, listing, percent
 from sweep.findings.output_slice import statistic
 
+HEAVY_TAILS = 20  # kurtosis; an exponential has 9
 _UNCONVERGED = 0.1  # half-width of an index
 _ENDS = list(product(("S1", "ST"), ("low", "high")))
 _Labelled = TypeVar("_Labelled", xr.DataArray, xr.Dataset)
@@ -119,6 +120,16 @@ def constancy(dataset: xr.Dataset) -> Iterator[OutputWarning]:
         )
 
 
+def heavy_tails(name: str, indices: xr.Dataset, what: str) -> Iterator[str]:
+    kurtosis = at_the_end(indices["kurtosis"])
+    if (heavy := kurtosis > HEAVY_TAILS).any():
+        where = where_flagged(heavy, kurtosis.notnull())
+        yield (
+            f"`{name}` has heavy tails{where}, so a few runs decide its {what}: "
+            f"analyse an output `log({name})` too."
+        )
+
+
 def widest_interval(indices: xr.Dataset) -> xr.DataArray:
     """The farthest that an interval reaches from its first-order or total index."""
     ends = ((indices[x], statistic(indices, f"{x}_{end}")) for x, end in _ENDS)
@@ -126,9 +137,14 @@ def widest_interval(indices: xr.Dataset) -> xr.DataArray:
     return xr.concat(reaches, "parameter").fillna(0).max("parameter")
 
 
-def unconverged(groups: Mapping[str, xr.Dataset], method: str, cure: str) -> Iterator[str]:
+def unconverged(
+    groups: Mapping[str, xr.Dataset],
+    method: str,
+    cure: str,
+    reach: Callable[[xr.Dataset], xr.DataArray] = widest_interval,
+) -> Iterator[str]:
     """One warning for all outputs whose variance shares have wide intervals at the last time."""
-    widths = {name: widest_interval(at_the_end(x)) for name, x in groups.items()}
+    widths = {name: reach(at_the_end(x)) for name, x in groups.items()}
     if wide := {name: x for name, x in widths.items() if x.max() > _UNCONVERGED}:
         places = {name: where_flagged(x > _UNCONVERGED, x > 0) for name, x in wide.items()}
         names = listing([f"`{name}`{where}" for name, where in places.items()])

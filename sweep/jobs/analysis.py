@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kernels.algebra.graph import Reads
-from kernels.arrays import Array, Flags, Floats
+from kernels.arrays import Array, Flags
 from kernels.language.model import Quantity
 from sweep.analyses.analysis import Analysis, Columns
 from sweep.cube.chunks import read_tile
@@ -21,10 +21,8 @@ from sweep.experiment.scenarios import pinned_by
 from sweep.jobs.batch_evaluator import KEPT, UNDECIDED
 from sweep.jobs.ensemble import Ensemble
 from sweep.jobs.stage import JOB_VALUES, JobOutput, Stage
+from sweep.jobs.tails import failures_in_tails
 from sweep.methods.design import Design
-
-_VALUES_FOR_TAILS = 2**20  # of the inputs, in which to see where failures lie
-_FEWEST = 256  # samples, however wide the design
 
 
 def _has_tails(analysis: Analysis) -> bool:
@@ -97,7 +95,7 @@ class AnalysisStage(Stage):
         columns = Columns(
             values, wanted, self._pinned(tile), growth_rate[0] if growth_rate else None
         )
-        in_tail = self._failures_in_tails(values, eligible)
+        in_tail = failures_in_tails(self.design, values, eligible)
         arrays: dict[str, Array] = {}
         for analysis in self.design.analyses:
             found = analysis.estimate(columns)
@@ -107,21 +105,6 @@ class AnalysisStage(Stage):
                 found[IN_TAIL] = in_tail @ self._members(analysis.coordinates["parameter"])
             arrays |= {f"{analysis.group}/{name}": x for name, x in found.items()}
         return JobOutput(arrays)
-
-    def _failures_in_tails(self, values: Floats, eligible: Flags) -> Flags:
-        """From (column, row, sample) to (column, parameter)."""
-        design = self.design
-        samples = slice(_VALUES_FOR_TAILS // (len(design.labels) * design.row_count) + _FEWEST)
-
-        def pooled(array: Array) -> Array:
-            return array[:, : design.independent_rows, samples].reshape(len(array), -1)
-
-        failed = ~np.isfinite(pooled(values))
-        if not (failed & pooled(eligible)).any():
-            return np.zeros((len(values), len(design.labels)), bool)
-        return missingness.failures_in_tails(
-            pooled(design.generate(samples)), failed, pooled(eligible)
-        )
 
     def _members(self, factors: list[str]) -> Flags:
         """(parameter, factor): a factor is a parameter, or a group of them."""

@@ -18,6 +18,7 @@ from sweep.experiment.experiment import Experiment
 from sweep.jobs.analysis import AnalysisStage
 from sweep.jobs.data import DataStage
 from sweep.jobs.dates import date_coordinate
+from sweep.jobs.decision import DecisionStage
 from sweep.jobs.elasticity import Elasticities
 from sweep.jobs.ensemble import Ensemble
 from sweep.jobs.fit import FitStage
@@ -88,12 +89,15 @@ class Plan:
         self.ensembles = [Ensemble(experiment, name, design) for name, design in designs.items()]
         elasticities = [Elasticities(experiment)] if experiment.elasticities else []
         self.simulations: list[Stage] = [*self.ensembles, *elasticities]
-        self.analyses = [
+        self.analyses: list[AnalysisStage | DecisionStage] = [
             AnalysisStage(ensemble, ensemble.design, quantity)
             for ensemble in self.ensembles
             for quantity in experiment.recorded
             if ensemble.design and ensemble.design.analyses
         ]
+        if decision := experiment.decision:
+            compared = next(x for x in self.ensembles if x.method == decision.method)
+            self.analyses.append(DecisionStage(compared, decision.benefit))
         of_data: list[Stage] = [FitStage(experiment)] if experiment.fit_options else []
         of_data += [DataStage(experiment)] if experiment.data else []
         self.stages = {x.name: x for x in (*self.simulations, *of_data, *self.analyses)}

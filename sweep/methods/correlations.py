@@ -1,5 +1,6 @@
 """The key `correlations`: rank correlations between pairs of parameters."""
 
+from itertools import combinations
 from typing import Annotated, Any
 
 import numpy as np
@@ -42,6 +43,12 @@ def read_correlations(
         cause = "they contradict each other: the matrix is not positive definite."
         context.problems.add(place, f"{cause} A pair that is not given counts as 0.")
     return labels, matrix
+
+
+def pairs_in(labels: list[str], matrix: Floats) -> dict[frozenset[str], float]:
+    """The correlations that are not 0."""
+    pairs = combinations(enumerate(labels), 2)
+    return {frozenset((a, b)): matrix[i, j] for (i, a), (j, b) in pairs if matrix[i, j]}
 
 
 def _one_drawn(context: DesignContext, key: str, drawn: list[str]) -> str:

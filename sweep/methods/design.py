@@ -42,6 +42,7 @@ class Design(ABC):
 
     Options: ClassVar[type[Section]]
     needs_independent_inputs: ClassVar[bool] = True
+    needs_distributions: ClassVar[bool] = False  # though its inputs need not be independent
     independent_rows: ClassVar[int] = 1  # the first so many are one sample of the inputs
 
     samples: int
@@ -57,6 +58,7 @@ class Design(ABC):
         self.rows: dict[str, list[Any]] = {}  # a dimension and its labels, unless there is one row
         self.group_of: dict[str, str] = {}  # for each parameter, if some are moved together
         self.given: dict[str, Floats] = {}  # samples that the user brought
+        self.correlations: dict[frozenset[str], float] = {}  # of ranks, for pairs of parameters
         self.warnings: list[str] = []
 
     @abstractmethod
@@ -79,13 +81,6 @@ class Design(ABC):
     def scaled(self, unit: Floats) -> Floats:
         """Points of the unit cube, (parameter, ...), as values of the parameters."""
         return values_at(self.context.distributions, self.joints, unit)
-
-    def warnings_of_shares(self) -> list[str]:
-        return [
-            f"The shares of `{joint.name}` sum to 1. None can change while the others stay, so "
-            "their PRCCs are NaN. [sobol] and [morris] measure them, as one group."
-            for joint in self.joints
-        ]
 
     def positions(self, labels: Iterable[str]) -> list[int]:
         return [self.labels.index(label) for label in labels]

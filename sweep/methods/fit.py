@@ -8,10 +8,9 @@ from pydantic import Field, model_validator
 from kernels.arrays import Floats, Integers
 from kernels.errors import Mistake
 from kernels.reading.schema import Number, Section, Whole
-from sweep.analyses.prcc import Prcc
-from sweep.analyses.summary import Summary
 from sweep.estimators.ranks import doubled_ranks_of
-from sweep.methods.design import Design, DesignContext
+from sweep.methods.design import DesignContext
+from sweep.methods.sample import RandomSample
 from sweep.sampling.hypercube import LatinHypercube
 
 _FEWEST, _MOST = 40, 10**7
@@ -39,28 +38,23 @@ class FitOptions(Section):
         return chains, -(-self.samples // chains)
 
 
-class FitDesign(Design):
+class FitDesign(RandomSample):
     """The draws of each chain in turn. Until there is a posterior, the priors stand in for it."""
 
     Options = FitOptions
-    needs_independent_inputs = False
 
     def __init__(self, options: FitOptions, context: DesignContext) -> None:
         super().__init__(options, context)
         self.samples = int(np.prod(options.shape))
-        shares = self.positions(label for joint in self.joints for label in joint.labels)
-        self.analyses = [Summary(), Prcc(self.labels, self.samples, self._doubled_ranks, shares)]
-        if options.spread:
-            self.analyses = []
-        else:
-            self.warnings += self.warnings_of_shares()
+        self.analyses = []
+        if not options.spread:
+            self.add_analyses()
 
     def generate(self, samples: slice) -> Floats:
         if (posterior := self.context.posterior) is not None:
             return posterior.reshape(len(self.labels), 1, -1)[..., samples]
         cube = LatinHypercube(self.samples, self.context.seed)
-        unit = [cube.within(i, cube.strata(i, samples)) for i in range(len(self.labels))]
-        return self.scaled(np.array(unit))[:, None]
+        return self.scaled(cube.points(range(len(self.labels)), samples))[:, None]
 
-    def _doubled_ranks(self, dimension: int) -> Integers:
+    def doubled_ranks(self, dimension: int) -> Integers:
         return doubled_ranks_of(self.generate(slice(None))[dimension, 0])

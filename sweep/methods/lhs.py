@@ -11,11 +11,10 @@ from kernels.arrays import Floats, Integers
 from kernels.errors import Mistake, quoted
 from kernels.reading.schema import Names, Section
 from kernels.reading.table_files import names_a_table
-from sweep.analyses.prcc import Prcc
-from sweep.analyses.summary import Summary
 from sweep.estimators.ranks import doubled_ranks_of
-from sweep.methods.correlations import Correlation, read_correlations
-from sweep.methods.design import Design, DesignContext, Samples
+from sweep.methods.correlations import Correlation, pairs_in, read_correlations
+from sweep.methods.design import DesignContext, Samples
+from sweep.methods.sample import RandomSample
 from sweep.sampling.correlation import correlated
 from sweep.sampling.dirichlet import Dirichlet
 from sweep.sampling.hypercube import LatinHypercube
@@ -62,11 +61,10 @@ def _shares_warning(names: tuple[str, ...], total: float) -> str:
     )
 
 
-class LhsDesign(Design):
+class LhsDesign(RandomSample):
     """One row of samples: a Latin hypercube, with any columns of the user's file in its place."""
 
     Options = LhsOptions
-    needs_independent_inputs = False
 
     def __init__(self, options: LhsOptions, context: DesignContext) -> None:
         super().__init__(options, context)
@@ -83,7 +81,8 @@ class LhsDesign(Design):
         self._hypercube = LatinHypercube(self.samples, context.seed)
         drawn = [label for label in self.labels if label not in self.given]
         self._correlated, self._target = read_correlations(context, options.correlations, drawn)
-        if any(value for *_, value in options.correlations):
+        self.correlations = pairs_in(self._correlated, self._target)
+        if self.correlations:
             self.dependence = "correlations"
         if options.keep is not None:
             self._read_condition(options.keep)
@@ -93,9 +92,7 @@ class LhsDesign(Design):
                 f"and [lhs] has {self.samples}: the coefficients are NaN."
             )
         self.warnings += (_shares_warning(*x) for x in constant_sums(self.given).items())
-        self.warnings += self.warnings_of_shares()
-        shares = self.positions(label for joint in self.joints for label in joint.labels)
-        self.analyses = [Summary(), Prcc(self.labels, self.samples, self._doubled_ranks, shares)]
+        self.add_analyses()
 
     def _read_condition(self, text: str) -> None:
         context, place = self.context, self.context.place / "keep"
@@ -144,7 +141,7 @@ class LhsDesign(Design):
         ]
         return np.array(columns)[:, None]
 
-    def _doubled_ranks(self, dimension: int) -> Integers:
+    def doubled_ranks(self, dimension: int) -> Integers:
         label = self.labels[dimension]
         drawn = None if label in self.given else self.context.distributions[label]
         if drawn is None or drawn.discrete or drawn.joint:

@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from kernels.arrays import Floats
-from kernels.reading.schema import Section, Whole
+from kernels.reading.schema import Names, Section, Whole
 from sweep.analyses.morris import ElementaryEffects
 from sweep.methods.design import Design, DesignContext
+from sweep.methods.groups import read_groups
 from sweep.sampling.salib import unit_problem
 
 _TAIL = 0.025  # left out where a distribution has no end for the outermost level to stand on
@@ -21,6 +22,7 @@ class MorrisOptions(Section):
 
     samples: Annotated[Whole, Field(ge=2, le=100_000)]  # trajectories
     levels: Annotated[Whole, Field(ge=2, le=1000, multiple_of=2)] = 4
+    groups: dict[str, Names] = Field(default_factory=dict)
 
 
 class MorrisDesign(Design):
@@ -31,7 +33,7 @@ class MorrisDesign(Design):
     def __init__(self, options: MorrisOptions, context: DesignContext) -> None:
         super().__init__(options, context)
         self.samples, self.levels = options.samples, options.levels
-        self.group_of = self.natural_groups() if self.joints else {}
+        self.group_of = read_groups(self, options.groups) if options.groups or self.joints else {}
         factors = [self.group_of.get(label, label) for label in self.labels]
         # A factor moves whenever its first parameter does.
         first = {factor: factors.index(factor) for factor in dict.fromkeys(factors)}
@@ -41,10 +43,8 @@ class MorrisDesign(Design):
             ElementaryEffects(
                 list(first),
                 lambda: self._trajectories[..., columns],
-                self.levels,
-                context.seed,
                 context.tolerance,
-                groups=[joint.name for joint in self.joints],
+                groups=[x for x in first if factors.count(x) > 1],
             )
         ]
 

@@ -5,6 +5,7 @@ from sweep.methods.efast import EfastDesign
 from sweep.methods.fit import FitDesign
 from sweep.methods.lhs import LhsDesign
 from sweep.methods.morris import MorrisDesign
+from sweep.methods.shapley import ShapleyDesign
 from sweep.methods.sobol import SaltelliDesign
 
 METHODS: dict[str, type[Design]] = {
@@ -12,5 +13,6 @@ METHODS: dict[str, type[Design]] = {
     "sobol": SaltelliDesign,
     "morris": MorrisDesign,
     "efast": EfastDesign,
+    "shapley": ShapleyDesign,
     "fit": FitDesign,
 }

@@ -11,6 +11,7 @@ from sweep.findings.fit import has_fit
 from sweep.findings.formatting import listing
 from sweep.findings.output_slice import OutputSlice, derived_rates, outputs_by_interest
 from sweep.findings.series import series_in
+from sweep.report.analyses.entry import AnalysisEntry
 from sweep.report.analyses.registry import analyses_in, rankings, sampled_runs
 from sweep.report.figures import compartments, curves, grids, posterior, samples, selection
 from sweep.report.figures.canvas import Chart, NothingToDraw
@@ -62,6 +63,7 @@ def render_figures(results: xr.DataTree) -> list[RenderedFigure]:
     explained = explained_outputs(results, shown)
     sections = {
         "The fit" if has_fit(results) else "The data": _data_and_fit(results),
+        **{entry.title: _overall(results, entry) for entry in analyses_in(results)},
         "Outcomes": _outcomes(results, explained),
         "What drives them": _drivers(results, explained),
         "Across the grid": _responses(shown),
@@ -89,6 +91,11 @@ def _data_and_fit(results: xr.DataTree) -> FigurePlan:
         names = fitted[first : first + curves.MOST_PANELS]
         yield ["posterior"], partial(posterior.marginals, results, names)
     yield ["pairs"], partial(posterior.pairs, results)
+
+
+def _overall(results: xr.DataTree, entry: AnalysisEntry) -> FigurePlan:
+    for name, draw in entry.overall_figures.items():
+        yield [name], partial(draw, results)
 
 
 def _outcomes(results: xr.DataTree, shown: list[OutputSlice]) -> FigurePlan:

@@ -131,7 +131,7 @@ def _distributions(results: xr.DataTree) -> Iterator[str]:
             f"For {listing(fitted)}, the distribution has the stated median or mean, and its "
             "2.5% and 97.5% quantiles were fitted to the stated interval by least squares."
         )
-    is_grouped = experiment["methods"].keys() & {"sobol", "morris"}
+    is_grouped = experiment["methods"].keys() & {"sobol", "morris", "shapley"}
     for name in dict.fromkeys(shares_of(results).values()):
         grouped = ", and treated as one factor" if is_grouped else ""
         yield f"The shares of `{name}` were drawn together from a Dirichlet distribution{grouped}."

@@ -9,20 +9,12 @@ from sweep.findings import fit, statements
 from sweep.findings.formatting import listing, percent, with_unit
 from sweep.findings.output_slice import OutputSlice, dates_in, outputs_by_interest
 from sweep.findings.ranking import Measure, ranked_rows
+from sweep.report.analyses.entry import TextTable
 from sweep.report.analyses.registry import rankings, remarks
 from sweep.report.figures import selection
 from sweep.report.gallery import explained_outputs
 
 _MOST_OUTPUTS, _MOST_SENTENCES, _MOST_ROWS, _MOST_RANKED = 12, 3, 50, 10
-
-
-@dataclass(frozen=True)
-class HtmlTable:
-    """A small table of the page, with every cell as text."""
-
-    caption: str
-    headings: list[str]
-    rows: list[list[str]]
 
 
 @dataclass(frozen=True)
@@ -32,11 +24,11 @@ class Finding:
     name: str
     about: str
     values: list[str]
-    table: HtmlTable | None
-    across_grid: HtmlTable | None
+    table: TextTable | None
+    across_grid: TextTable | None
     drivers: list[str]
     notes: list[str]
-    ranking: HtmlTable | None
+    ranking: TextTable | None
 
 
 @dataclass(frozen=True)
@@ -44,7 +36,7 @@ class FitFinding:
     """What the page says of the fit, before all else."""
 
     warnings: list[str]
-    table: HtmlTable
+    table: TextTable
     statement: str
 
 
@@ -59,7 +51,7 @@ def fit_finding(results: xr.DataTree) -> FitFinding | None:
             "R-hat and the effective sample size (ESS)."
         )
     caption = " ".join([caption, *fit.doubts(results)])
-    table = HtmlTable(caption, list(rows[0]), [list(row.values()) for row in rows])
+    table = TextTable(caption, list(rows[0]), [list(row.values()) for row in rows])
     return FitFinding(fit.warnings(results), table, fit.statement(results))
 
 
@@ -94,18 +86,18 @@ def _finding(view: OutputSlice, with_drivers: bool) -> Finding:
     )
 
 
-def _across_grid(view: OutputSlice, rows: selection.Variants) -> HtmlTable | None:
+def _across_grid(view: OutputSlice, rows: selection.Variants) -> TextTable | None:
     if not (grid := selection.varying_grid(view)):
         return None
     every = selection.variants(view, [*rows.dimensions, *grid], _MOST_ROWS)
     return None if every.left_out else _values(view, every)
 
 
-def _values(view: OutputSlice, rows: selection.Variants) -> HtmlTable:
+def _values(view: OutputSlice, rows: selection.Variants) -> TextTable:
     found = [_value_cells(x) for _, x in rows.each]
     labels = [[x.label_text(name) for name in rows.dimensions] for _, x in rows.each]
     where = view.where(*rows.dimensions)
-    return HtmlTable(
+    return TextTable(
         f"`{view.name}`{where}. {rows.left_out}" if where else rows.left_out,
         [*rows.dimensions, *found[0]],
         [[*label, *cells.values()] for label, cells in zip(labels, found, strict=True)],
@@ -125,11 +117,11 @@ def _value_cells(view: OutputSlice) -> dict[str, str]:
     return cells
 
 
-def _ranking(view: OutputSlice, found: dict[Measure, pd.DataFrame]) -> HtmlTable:
+def _ranking(view: OutputSlice, found: dict[Measure, pd.DataFrame]) -> TextTable:
     rows = ranked_rows(found, _MOST_RANKED)
     caption = f"The parameters, by their effect on `{view.name}`{view.where()}."
     if any(measure.interval for measure in found):
         caption += " ± spans the 95% interval."
     if any(cell.startswith("(") for row in rows for cell in row[1:]):
         caption += " A value in brackets cannot be told from noise."
-    return HtmlTable(caption, ["parameter", *(measure.title for measure in found)], rows)
+    return TextTable(caption, ["parameter", *(measure.title for measure in found)], rows)

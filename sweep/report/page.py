@@ -12,7 +12,7 @@ from markupsafe import Markup
 from sweep.findings import statements
 from sweep.findings.output_slice import outputs_by_interest
 from sweep.report import gallery, overview, specification
-from sweep.report.analyses.registry import analysis_warnings
+from sweep.report.analyses.registry import analysis_warnings, conclusions
 from sweep.report.gallery import RenderedFigure
 from sweep.report.methods import methods_paragraph
 from sweep.report.tables import Table
@@ -43,6 +43,7 @@ def render(
         title=results.attrs["title"],
         model=results.attrs["model"],
         fit=fit,
+        conclusions=conclusions(results),
         findings=overview.findings(results),
         scope=list(filter(None, [statements.grid_statement(results), overview.left_out(results)])),
         warnings=[x for x in warnings if not fit or x not in fit.warnings],

@@ -10,6 +10,11 @@ def is_possible(correlations: Floats) -> bool:
     return bool(np.linalg.eigvalsh(correlations)[0] > 1e-10)
 
 
+def pearson_of(spearman: Floats) -> Floats:
+    """The correlations that normal scores need, to have these rank correlations."""
+    return 2 * np.sin(np.pi * spearman / 6)
+
+
 def correlated(strata: Integers, target: Floats) -> Integers:
     """The same strata, (parameter, sample), paired to have about these rank correlations."""
     from scipy.special import ndtri
@@ -17,7 +22,6 @@ def correlated(strata: Integers, target: Floats) -> Integers:
     scores = ndtri((strata + 0.5) / strata.shape[1])
     if is_possible(accidental := np.corrcoef(scores)):
         scores = np.linalg.solve(np.linalg.cholesky(accidental), scores)
-    # Normal scores need this Pearson correlation to have the target as their Spearman's.
-    pearson = 2 * np.sin(np.pi * target / 6)
+    pearson = pearson_of(target)
     mixed = np.linalg.cholesky(pearson if is_possible(pearson) else target) @ scores
     return np.argsort(np.argsort(mixed, axis=1, kind="stable"), axis=1)

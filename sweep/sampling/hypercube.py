@@ -34,6 +34,10 @@ class LatinHypercube:
         _jitter(strata, self.samples, self._keys(dimension)[_ROUNDS], points)
         return points
 
+    def points(self, dimensions: range, part: slice) -> Floats:
+        """(dimension, sample)."""
+        return np.array([self.within(i, self.strata(i, part)) for i in dimensions])
+
     def _keys(self, dimension: int) -> Integers:
         return np.random.SeedSequence([self.seed, dimension]).generate_state(_ROUNDS + 1, np.uint64)
 

@@ -39,7 +39,7 @@ def _figure(view: OutputSlice) -> "Chart":
     return bars.variance_shares(view, _S1, _ST, "eFAST")
 
 
-def _overall_warnings(groups: Mapping[str, xr.Dataset]) -> Iterator[str]:
+def _overall_warnings(_: xr.DataTree, groups: Mapping[str, xr.Dataset]) -> Iterator[str]:
     if any(statistic(x, "ST_low") is None for x in groups.values()):
         yield (
             "These eFAST indices are those of episweep 0.1.0, and stay as they are. They have an "

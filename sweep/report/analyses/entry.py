@@ -16,10 +16,30 @@ if TYPE_CHECKING:
 Draw = Callable[[OutputSlice], "Chart"]  # raises `NothingToDraw` if the results hold nothing for it
 # From the results, an output's name and its group.
 OutputWarnings = Callable[[xr.DataTree, str, xr.Dataset], Iterable[OutputWarning | str]]
+# From the results, and the group of each output.
+OverallWarnings = Callable[[xr.DataTree, Mapping[str, xr.Dataset]], Iterable[str]]
 
 
 def _nothing(*_: object) -> tuple[()]:
     return ()
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """A small table for the page or the terminal, with every cell as text."""
+
+    caption: str
+    headings: list[str]
+    rows: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    """What an analysis says of the whole experiment."""
+
+    title: str
+    sentences: list[str]
+    tables: list[TextTable]
 
 
 @dataclass(frozen=True)
@@ -39,8 +59,12 @@ class AnalysisEntry:
     extra_tables: Mapping[str, str] = field(default_factory=dict)
 
     warnings: OutputWarnings = _nothing
-    overall_warnings: Callable[[Mapping[str, xr.Dataset]], Iterable[str]] = _nothing  # by output
+    overall_warnings: OverallWarnings = _nothing
     remarks: Callable[[OutputSlice], Iterable[str]] = _nothing  # follow the ranking
+
+    # For a group that holds variables of its own, and no group for each output.
+    conclusion: Callable[[xr.DataTree], Conclusion] | None = None
+    overall_figures: Mapping[str, Callable[[xr.DataTree], "Chart"]] = field(default_factory=dict)
 
     methods: Callable[[xr.DataTree], Iterable[str]] = _nothing  # for the methods paragraph
     libraries: Sequence[str] = ()  # to credit there, by their keys in the attribute `versions`

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from sweep.experiment.names import free_name
+from sweep.findings.formatting import listing
 from sweep.findings.output_slice import OutputSlice
 from sweep.findings.ranking import Measure
 from sweep.report.analyses.entry import AnalysisEntry
@@ -44,6 +45,8 @@ def _methods(results: xr.DataTree) -> Iterator[str]:
         f"Morris's elementary effects come from {options['samples']:,} trajectories on "
         f"{options['levels']} levels."
     )
+    if groups := [f"`{name}`" for name in options.get("groups", ())]:
+        yield f"The parameters of {listing(groups)} moved together (Campolongo et al., 2007)."
 
 
 ENTRY = AnalysisEntry(

@@ -34,6 +34,7 @@ _PRCC = Measure(
     precedence=20,
     floor="noise_floor",
     interval=("low", "high"),
+    doubt="non_monotone",
     signed=True,
     is_correlation=True,
 )

@@ -9,11 +9,31 @@ from sweep.findings.kept import keep_warnings
 from sweep.findings.output_slice import OutputSlice, dates_in, grid_of, group, outputs_by_interest
 from sweep.findings.ranking import Measure, ranked
 from sweep.findings.warnings import OutputWarning, constancy, failures, sentence_of
-from sweep.report.analyses import efast, elasticity, morris, prcc, sobol, summary
-from sweep.report.analyses.entry import AnalysisEntry, Draw
+from sweep.report.analyses import (
+    decision,
+    efast,
+    elasticity,
+    first_order,
+    morris,
+    prcc,
+    shapley,
+    sobol,
+    summary,
+)
+from sweep.report.analyses.entry import AnalysisEntry, Conclusion, Draw
 
 # In the order of the page.
-ANALYSES = [summary.ENTRY, prcc.ENTRY, sobol.ENTRY, efast.ENTRY, morris.ENTRY, elasticity.ENTRY]
+ANALYSES = [
+    summary.ENTRY,
+    prcc.ENTRY,
+    sobol.ENTRY,
+    shapley.ENTRY,
+    efast.ENTRY,
+    morris.ENTRY,
+    first_order.ENTRY,
+    elasticity.ENTRY,
+    decision.ENTRY,
+]
 
 
 def analyses_in(results: xr.DataTree) -> list[AnalysisEntry]:
@@ -35,11 +55,17 @@ def rankings(view: OutputSlice) -> dict[Measure, pd.DataFrame]:
     """The parameters ranked by each measure that has a value, the most trusted measure first."""
     sampled = len(view.results["runs"].children) > 1
     found: dict[Measure, pd.DataFrame] = {}
+    misleading: set[Measure] = set()
     for entry in analyses_in(view.results):
         if entry.measures and entry.local != sampled and (dataset := view.of(entry.group)):
             found |= {measure: ranked(dataset, measure) for measure in entry.measures}
-    measures = sorted(found, key=lambda measure: measure.precedence)
+            misleading |= {x for x in entry.measures if x.doubt and dataset[x.doubt].any()}
+    measures = sorted(found, key=lambda measure: (measure in misleading, measure.precedence))
     return {x: found[x] for x in measures if found[x]["value"].notna().any()}
+
+
+def conclusions(results: xr.DataTree) -> list[Conclusion]:
+    return [entry.conclusion(results) for entry in analyses_in(results) if entry.conclusion]
 
 
 def remarks(view: OutputSlice) -> list[str]:
@@ -57,7 +83,7 @@ def analysis_warnings(results: xr.DataTree) -> list[str]:
     sentences = [*keep_warnings(results), *(sentence_of(x, its) for x, its in outputs.items())]
     for entry in entries:
         groups = {name: x for name in names if (x := _dated_group(results, entry.group, name))}
-        sentences += entry.overall_warnings(groups)
+        sentences += entry.overall_warnings(results, groups)
     return sentences
 
 

@@ -11,9 +11,8 @@ from sweep.findings.formatting import listing
 from sweep.findings.output_slice import OutputSlice
 from sweep.findings.ranking import Measure
 from sweep.findings.warnings import (
-    at_the_end,
+    heavy_tails,
     unconverged,
-    where_flagged,
     widest_interval,
 )
 from sweep.report.analyses.entry import AnalysisEntry
@@ -21,7 +20,6 @@ from sweep.report.analyses.entry import AnalysisEntry
 if TYPE_CHECKING:
     from sweep.report.figures.canvas import Chart
 
-_HEAVY_TAILS = 20  # kurtosis; an exponential has 9
 _ST = Measure(
     "ST",
     "total Sobol index of",
@@ -69,17 +67,7 @@ def _interactions(view: OutputSlice) -> "Chart":
     return bars.pair_shares(view, pairs, "S2: share of the variance of", caption)
 
 
-def _heavy_tails(_: xr.DataTree, name: str, indices: xr.Dataset) -> Iterator[str]:
-    kurtosis = at_the_end(indices["kurtosis"])
-    if (heavy := kurtosis > _HEAVY_TAILS).any():
-        where = where_flagged(heavy, kurtosis.notnull())
-        yield (
-            f"`{name}` has heavy tails{where}, so a few runs decide its Sobol indices: "
-            f"analyse an output `log({name})` too."
-        )
-
-
-def _unconverged(groups: Mapping[str, xr.Dataset]) -> Iterator[str]:
+def _unconverged(_: xr.DataTree, groups: Mapping[str, xr.Dataset]) -> Iterator[str]:
     return unconverged(groups, "Sobol", "Raise `samples` in [sobol].")
 
 
@@ -119,7 +107,7 @@ ENTRY = AnalysisEntry(
     figure=_figure,
     more_figures={"interactions": _interactions},
     extra_tables={"other": "pairs", "base_samples": "convergence"},
-    warnings=_heavy_tails,
+    warnings=lambda results, name, indices: heavy_tails(name, indices, "Sobol indices"),
     overall_warnings=_unconverged,
     remarks=_samples_needed,
     methods=_methods,

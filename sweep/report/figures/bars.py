@@ -45,21 +45,22 @@ def _canvas(rows: int, row_height: float = 0.22, panels: int = 1) -> Canvas:
     return Canvas(panels, height=max(0.75 + row_height * rows, 1.5 if panels == 1 else 2.8))
 
 
-def _bars(
+def draw_bars(
     canvas: Canvas,
     table: pd.DataFrame,
     colours: Sequence[str],
     shift: float = 0,
     height: float = 0.7,
+    panel: int = 0,
 ) -> None:
     """Pale where a value cannot be told from noise."""
-    panel, y = canvas.panels[0], np.arange(len(table)) + shift
+    axes, y = canvas.panels[panel], np.arange(len(table)) + shift
     faces = [(x, 1 if clear else _FAINT) for x, clear in zip(colours, table["clear"], strict=True)]
-    panel.barh(y, table["value"], height, color=faces, linewidth=0)
-    panel.use_sticky_edges = False
-    panel.axvline(0, color=INK, linewidth=0.6)
+    axes.barh(y, table["value"], height, color=faces, linewidth=0)
+    axes.use_sticky_edges = False
+    axes.axvline(0, color=INK, linewidth=0.6)
     if table["low"].notna().any():
-        panel.hlines(y, table["low"], table["high"], color=INK, linewidth=1)
+        axes.hlines(y, table["low"], table["high"], color=INK, linewidth=1)
         canvas.explain("95% interval", swatch({"color": INK, "linewidth": 1}))
 
 
@@ -82,7 +83,7 @@ def tornado(
     canvas = _canvas(len(table))
     for direction, colour in (("raises it", ORANGE), ("lowers it", BLUE)):
         canvas.explain(direction, Patch(color=colour))
-    _bars(canvas, table, [ORANGE if x > 0 else BLUE for x in table["value"]])
+    draw_bars(canvas, table, [ORANGE if x > 0 else BLUE for x in table["value"]])
     (panel,) = canvas.panels
     name_rows(panel, [symbol(x) for x in table.index])
     canvas.label_edges(_of(label, view), "")
@@ -107,7 +108,7 @@ def variance_shares(view: OutputSlice, s1: Measure, st: Measure, method: str) ->
     canvas.explain("first order, S1", Patch(color=BLUE))
     canvas.explain("total, ST", Patch(color=ORANGE))
     for table, colour, shift in ((first, BLUE, -0.2), (total, ORANGE, 0.2)):
-        _bars(canvas, table, [colour] * len(table), shift, 0.26)
+        draw_bars(canvas, table, [colour] * len(table), shift, 0.26)
         _floors(canvas, table, shift, 0.4)
     name_rows(canvas.panels[0], [symbol(x) for x in total.index])
     canvas.label_edges(_of(f"{method} index: share of the variance of", view), "")
@@ -120,11 +121,23 @@ def variance_shares(view: OutputSlice, s1: Measure, st: Measure, method: str) ->
     )
 
 
+def shares(view: OutputSlice, measure: Measure, caption: str) -> Chart:
+    """A bar for each parameter's share of the variance."""
+    every = ranking_of(view, measure)
+    table = every.head(_MOST_BARS)
+    canvas = _canvas(len(table))
+    draw_bars(canvas, table, [BLUE] * len(table), height=0.6)
+    _floors(canvas, table, height=0.85)
+    name_rows(canvas.panels[0], [symbol(x) for x in table.index])
+    canvas.label_edges(_of(measure.axis_label, view), "")
+    return canvas.finish(view, [], caption, _left_out(len(table), len(every)))
+
+
 def pair_shares(view: OutputSlice, pairs: pd.DataFrame, label: str, caption: str) -> Chart:
     """The largest `pairs`: `value`, `low`, `high` and `floor`, indexed by two parameters."""
     table = pairs.assign(clear=pairs["value"] > pairs["floor"]).nlargest(_MOST_PAIRS, "value")
     canvas = _canvas(len(table))
-    _bars(canvas, table, [BLUE] * len(table), height=0.6)
+    draw_bars(canvas, table, [BLUE] * len(table), height=0.6)
     _floors(canvas, table, height=0.85)
     names = [" × ".join(symbol(name, 20) for name in pair) for pair in table.index]
     name_rows(canvas.panels[0], names)
@@ -139,7 +152,7 @@ def effects_and_spread(
     table = every.head(_MOST_BARS)
     canvas = _canvas(len(table), panels=2)
     bars, plane = canvas.panels
-    _bars(canvas, table, [BLUE] * len(table), height=0.6)
+    draw_bars(canvas, table, [BLUE] * len(table), height=0.6)
     _floors(canvas, table, height=0.85)
     name_rows(bars, [symbol(x) for x in table.index])
     _draw_plane(canvas, plane, every["value"], sigma)

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.patches import Patch
 
 from kernels.language.typeset import typeset_plain
-from sweep.findings.output_slice import OutputSlice, group
+from sweep.findings.output_slice import OutputSlice, group, variable_of
 from sweep.findings.ranking import Measure
 from sweep.report.figures import selection
 from sweep.report.figures.canvas import INK, PALE, Canvas, Chart, NothingToDraw, line_style, swatch
@@ -62,6 +62,6 @@ def _course(view: OutputSlice, measure: Measure, along: Along) -> pd.DataFrame:
     dataset = group(view.results, measure.group, view.name)
     if dataset is None:
         return pd.DataFrame()
-    values = selection.cut(dataset[measure.variable], view, along)
+    values = selection.cut(variable_of(dataset, measure.variable), view, along)
     course = pd.DataFrame(values, dataset["parameter"].values).dropna(how="all")
     return course.iloc[np.argsort(-course.abs().mean(axis=1).to_numpy(), kind="stable")]

@@ -1,0 +1,69 @@
+"""The statistics of Morris's elementary effects, for all columns at once."""
+
+import numpy as np
+
+from kernels.arrays import Floats, Integers
+from sweep.estimators.statistic import (
+    COUNTS,
+    FLOOR,
+    HIGH,
+    LOW,
+    Estimates,
+    Statistic,
+    counts,
+    is_constant,
+    power_of_two_near,
+    t95,
+)
+
+_EACH = ("parameter",)
+STATISTICS = {
+    "mu": Statistic("mean elementary effect", _EACH, reserved=False),
+    "mu_star": Statistic("mean size of the elementary effects", _EACH),
+    "mu_star_low": Statistic(LOW, _EACH),
+    "mu_star_high": Statistic(HIGH, _EACH),
+    "mu_star_floor": Statistic(FLOOR, _EACH),
+    "sigma": Statistic("standard deviation of the elementary effects", _EACH, reserved=False),
+    **COUNTS,
+}
+
+
+def moves_of(trajectories: Floats) -> tuple[Integers, Floats]:
+    """From (sample, point, factor): each factor's move, and its signed length, (factor, sample)."""
+    steps = np.diff(trajectories, axis=1).T
+    moves = np.abs(steps).argmax(axis=1)
+    return moves, np.take_along_axis(steps, moves[:, None], axis=1)[:, 0]
+
+
+def morris(values: Floats, moves: Integers, lengths: Floats, accuracy: float = 0) -> Estimates:
+    """`values` is (column, point, sample), and `accuracy` is the solver's.
+
+    A trajectory is dropped whole where one of its runs gave no number.
+    """
+    lowest, highest = values.min(axis=1), values.max(axis=1)
+    valid = np.isfinite(lowest) & np.isfinite(highest)
+    low = lowest.min(axis=1, where=valid, initial=np.inf, keepdims=True)
+    high = highest.max(axis=1, where=valid, initial=-np.inf, keepdims=True)
+    used, scale = valid.sum(axis=1, keepdims=True), power_of_two_near(high - low)
+    with np.errstate(all="ignore"):
+        changes = np.diff(values, axis=1).reshape(len(values), -1)
+        effects = changes.take(moves * values.shape[2] + np.arange(values.shape[2]), axis=1)
+        effects /= scale[..., None] * lengths
+        dropped = np.nonzero(~valid)
+
+        def mean_and_sd(x: Floats) -> tuple[Floats, Floats]:
+            x[dropped[0], :, dropped[1]] = 0
+            mean = x.sum(axis=2) / used
+            x -= mean[..., None]
+            x[dropped[0], :, dropped[1]] = 0
+            return scale * mean, scale * np.sqrt(np.einsum("ijk,ijk->ij", x, x) / (used - 1))
+
+        (mu_star, spread), (mu, sigma) = mean_and_sd(np.abs(effects)), mean_and_sd(effects)
+        half = t95(used - 1) * spread / np.sqrt(used)
+        found = {"mu": mu, "mu_star": mu_star, "sigma": sigma}
+        found |= {"mu_star_low": mu_star - half, "mu_star_high": mu_star + half}
+        found["mu_star_floor"] = np.maximum(half, accuracy * (high - low))
+    constant = is_constant(low, high)[:, 0]
+    for estimate in found.values():
+        estimate[constant | (used[:, 0] < 2)] = np.nan
+    return found | counts(used[:, 0], values.shape[2], constant)
