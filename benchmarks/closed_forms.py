@@ -17,6 +17,7 @@ class KnownFunction:
     evaluate: Callable
     distributions: list
     explained: Callable
+    draw: Callable  # independent samples, (parameter, sample), from their number and a generator
     correlations: list = field(default_factory=list)
 
     @property
@@ -61,6 +62,7 @@ ISHIGAMI = KnownFunction(
     lambda x: np.sin(x[0]) + 7 * np.sin(x[1]) ** 2 + 0.1 * x[2] ** 4 * np.sin(x[0]),
     [{"uniform": [-np.pi, np.pi]}] * 3,
     lambda some: sum(part for needs, part in _ISHIGAMI_PARTS.items() if {*needs} <= {*some}),
+    lambda samples, rng: rng.uniform(-np.pi, np.pi, (3, samples)),
 )
 
 _G = np.array([0, 1, 4.5, 9, 99])
@@ -69,6 +71,7 @@ SOBOL_G = KnownFunction(
     lambda x: np.prod((np.abs(4 * x.T - 2) + _G) / (1 + _G), axis=-1).T,
     [{"uniform": [0, 1]}] * len(_G),
     lambda some: np.prod(1 + 1 / (3 * (1 + _G[some]) ** 2)) - 1,
+    lambda samples, rng: rng.random((len(_G), samples)),
 )
 
 
@@ -83,6 +86,7 @@ def linear_gaussian(slopes, spearman):
         lambda x: np.tensordot(slopes, x, 1),
         [{"normal": {"mean": 0, "sd": 1}}] * len(slopes),
         lambda some: with_y[some] @ np.linalg.solve(covariance[np.ix_(some, some)], with_y[some]),
+        lambda samples, rng: rng.multivariate_normal(0 * slopes, covariance, samples).T,
         [[f"x{i}", f"x{j}", value] for (i, j), value in spearman.items()],
     )
 

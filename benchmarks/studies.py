@@ -2,6 +2,8 @@
 
 import tempfile
 
+import numpy as np
+
 import sweep
 from benchmarks import school
 from benchmarks.sizes import sizes
@@ -58,7 +60,7 @@ class Morris:
         self.points, self.y = morris_outputs(samples)
 
     def time_51_outputs(self, _):
-        morris(self.y, *moves_of(self.points))
+        morris(self.y, moves_of(self.points, np.eye(len(NAMES), dtype=bool)))
 
 
 class Sobol:

@@ -44,7 +44,7 @@ def _morris():
     points, y = morris_outputs(_TRAJECTORIES)
 
     def ours():
-        found = morris(y, *moves_of(points))
+        found = morris(y, moves_of(points, np.eye(len(NAMES), dtype=bool)))
         return np.stack([found[name] for name in ("mu", "mu_star", "sigma")], axis=1)
 
     flat = points.reshape(-1, len(NAMES))

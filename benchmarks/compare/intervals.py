@@ -7,30 +7,57 @@ from benchmarks.closed_forms import CORRELATED, ISHIGAMI, SOBOL_G, linear_gaussi
 from benchmarks.compare.tables import table
 from sweep.analyses.analysis import Columns
 from sweep.estimators.decision import decide
+from sweep.estimators.first_order import first_order
+from sweep.estimators.inputs import RankedInputs
+from sweep.estimators.ranks import doubled_ranks_of
 from sweep.experiment.loading import load_experiment
 
-_SEEDS, _SIZES = range(500), (256, 4096)
+_SEEDS = range(500)
+_SAMPLES = {  # how many, and whether they are drawn independently, as a posterior's are
+    "256 samples": (256, False),
+    "4,096": (4096, False),
+    "256 independent draws": (256, True),
+    "4,096 draws": (4096, True),
+}
 _FUNCTIONS = {"Ishigami": ISHIGAMI, "Sobol's g": SOBOL_G, "linear, correlated": CORRELATED}
 _GAIN, _SLOPES = 0.5, np.array([2, 1, 0.5, 0])  # of a second scenario over the first
 
 
-def _runs(function, method, samples):
-    """For each seed, the design and the function's values, (row, sample)."""
+def _designs(function, method, samples):
     for seed in _SEEDS:
         experiment = function.experiment(seed=seed, **{method: {"samples": samples}})
-        design = load_experiment(experiment).designs[method]
-        yield design, function.evaluate(design.generate(slice(None)))
+        yield load_experiment(experiment).designs[method]
 
 
-def _estimates(function, method, group, samples):
-    for design, y in _runs(function, method, samples):
-        analysis = next(x for x in design.analyses if x.group == group)
-        yield analysis.estimate(Columns(y[None], samples, np.zeros((1, len(design.labels)), bool)))
+def _samples(function, samples, independent):
+    """For each seed, the ranked inputs and the function's values."""
+    if independent:
+        points = (function.draw(samples, np.random.default_rng(seed)) for seed in _SEEDS)
+    else:
+        points = (x.generate(slice(None))[:, 0] for x in _designs(function, "lhs", samples))
+    for x in points:
+        yield RankedInputs(np.array([doubled_ranks_of(row) for row in x])), function.evaluate(x)
 
 
-def _decisions(samples):
-    for design, y in _runs(linear_gaussian(_SLOPES, {}), "lhs", samples):
-        yield decide(design.inputs.ranked(), np.array([[0 * y[0], y[0] + _GAIN]]), samples)
+def _first_order(function, samples, independent):
+    runs = _samples(function, samples, independent)
+    found = [first_order(inputs, y[None], samples) for inputs, y in runs]
+    return _covered(found, "S1_", function.first_order)
+
+
+def _shapley(function, samples, independent):
+    if independent:
+        return ""
+    found = []
+    for design in _designs(function, "shapley", samples):
+        y = function.evaluate(design.generate(slice(None)))
+        found.append(design.analyses[-1].estimate(Columns(y[None], samples, None)))
+    return _covered(found, "", function.shapley)
+
+
+def _decisions(samples, independent):
+    runs = _samples(linear_gaussian(_SLOPES, {}), samples, independent)
+    return [decide(inputs, np.array([[0 * y, y + _GAIN]]), samples) for inputs, y in runs]
 
 
 def _covered(estimates, prefix, exact, which=slice(None)):
@@ -41,16 +68,10 @@ def _covered(estimates, prefix, exact, which=slice(None)):
 
 
 def _rows():
-    for title, method, group, prefix, exact in (
-        ("`first_order`", "lhs", "first_order", "S1_", "first_order"),
-        ("Shapley effects", "shapley", "shapley", "", "shapley"),
-        ("Sobol's `S1`", "sobol", "sobol", "S1_", "first_order"),
-    ):
+    for title, coverage in {"`first_order`": _first_order, "Shapley effects": _shapley}.items():
         for name, function in _FUNCTIONS.items():
-            if method != "sobol" or not function.correlations:
-                found = (_estimates(function, method, group, n) for n in _SIZES)
-                yield title, name, *(_covered(x, prefix, getattr(function, exact)) for x in found)
-    decisions, sd = [list(_decisions(n)) for n in _SIZES], np.linalg.norm(_SLOPES)
+            yield title, name, *(coverage(function, *x) for x in _SAMPLES.values())
+    decisions, sd = [_decisions(*x) for x in _SAMPLES.values()], np.linalg.norm(_SLOPES)
     for name, exact, which in (
         ("expected_benefit", _GAIN, [1]),
         ("probability_best", stats.norm.cdf(_GAIN / sd), [1]),
@@ -65,5 +86,4 @@ def _rows():
 
 
 def measure(folder):
-    header = "interval of", "function", *(f"{n:,} samples" for n in _SIZES)
-    return {"intervals": [table(header, *_rows())]}
+    return {"intervals": [table(("interval of", "function", *_SAMPLES), *_rows())]}

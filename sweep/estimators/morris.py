@@ -1,8 +1,10 @@
 """The statistics of Morris's elementary effects, for all columns at once."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from kernels.arrays import Floats, Integers
+from kernels.arrays import Flags, Floats, Integers
 from sweep.estimators.statistic import (
     COUNTS,
     FLOOR,
@@ -28,14 +30,27 @@ STATISTICS = {
 }
 
 
-def moves_of(trajectories: Floats) -> tuple[Integers, Floats]:
-    """From (sample, point, factor): each factor's move, and its signed length, (factor, sample)."""
+class Moves(NamedTuple):
+    """Each is (factor, sample). The direction is 1 or -1, or the mean of a group's members'."""
+
+    turn: Integers
+    length: Floats
+    direction: Floats
+
+
+def moves_of(trajectories: Floats, is_member: Flags) -> Moves:
+    """`trajectories` is (sample, point, parameter), and `is_member` is (factor, parameter)."""
     steps = np.diff(trajectories, axis=1).T
-    moves = np.abs(steps).argmax(axis=1)
-    return moves, np.take_along_axis(steps, moves[:, None], axis=1)[:, 0]
+    turns, lengths, first = (
+        np.abs(steps).argmax(axis=1),
+        steps.sum(axis=1),
+        is_member.argmax(axis=1),
+    )
+    directions = is_member @ np.sign(lengths) / is_member.sum(axis=1, keepdims=True)
+    return Moves(turns[first], np.abs(lengths[first]), directions)
 
 
-def morris(values: Floats, moves: Integers, lengths: Floats, accuracy: float = 0) -> Estimates:
+def morris(values: Floats, moves: Moves, accuracy: float = 0) -> Estimates:
     """`values` is (column, point, sample), and `accuracy` is the solver's.
 
     A trajectory is dropped whole where one of its runs gave no number.
@@ -47,8 +62,8 @@ def morris(values: Floats, moves: Integers, lengths: Floats, accuracy: float = 0
     used, scale = valid.sum(axis=1, keepdims=True), power_of_two_near(high - low)
     with np.errstate(all="ignore"):
         changes = np.diff(values, axis=1).reshape(len(values), -1)
-        effects = changes.take(moves * values.shape[2] + np.arange(values.shape[2]), axis=1)
-        effects /= scale[..., None] * lengths
+        effects = changes.take(moves.turn * values.shape[2] + np.arange(values.shape[2]), axis=1)
+        effects /= scale[..., None] * moves.length
         dropped = np.nonzero(~valid)
 
         def mean_and_sd(x: Floats) -> tuple[Floats, Floats]:
@@ -58,7 +73,9 @@ def morris(values: Floats, moves: Integers, lengths: Floats, accuracy: float = 0
             x[dropped[0], :, dropped[1]] = 0
             return scale * mean, scale * np.sqrt(np.einsum("ijk,ijk->ij", x, x) / (used - 1))
 
-        (mu_star, spread), (mu, sigma) = mean_and_sd(np.abs(effects)), mean_and_sd(effects)
+        mu_star, spread = mean_and_sd(np.abs(effects))
+        effects *= moves.direction
+        mu, sigma = mean_and_sd(effects)
         half = t95(used - 1) * spread / np.sqrt(used)
         found = {"mu": mu, "mu_star": mu_star, "sigma": sigma}
         found |= {"mu_star_low": mu_star - half, "mu_star_high": mu_star + half}

@@ -153,6 +153,10 @@ def correlations(results: xr.DataTree) -> pd.DataFrame:
     return table.mask(groups[:, None] == groups, 0)
 
 
+def sweeps_correlated_parameters(results: xr.DataTree) -> bool:
+    return sweeps_the_posterior(results) and correlations(results).abs().max().max() > _CORRELATED
+
+
 def prcc_notes(results: xr.DataTree) -> Iterator[str]:
     """How to read PRCC, where the posterior's parameters are correlated."""
     if not sweeps_the_posterior(results):

@@ -35,17 +35,10 @@ class MorrisDesign(Design):
         self.samples, self.levels = options.samples, options.levels
         self.group_of = read_groups(self, options.groups) if options.groups or self.joints else {}
         factors = [self.group_of.get(label, label) for label in self.labels]
-        # A factor moves whenever its first parameter does.
-        first = {factor: factors.index(factor) for factor in dict.fromkeys(factors)}
-        columns = list(first.values()) if self.group_of else slice(None)
-        self.rows = {"move": list(range(len(first) + 1))}
+        self.rows = {"move": list(range(len(set(factors)) + 1))}
+        shares = self.positions(label for joint in self.joints for label in joint.labels)
         self.analyses = [
-            ElementaryEffects(
-                list(first),
-                lambda: self._trajectories[..., columns],
-                context.tolerance,
-                groups=[x for x in first if factors.count(x) > 1],
-            )
+            ElementaryEffects(factors, shares, lambda: self._trajectories, context.tolerance)
         ]
 
     @cached_property

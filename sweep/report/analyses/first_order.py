@@ -82,7 +82,7 @@ def _remarks(view: OutputSlice) -> Iterator[str]:
 def _caveats(view: OutputSlice) -> Iterator[str]:
     options = view.results.attrs["experiment"]["methods"].get("lhs", {})
     is_dependent = any(map(options.get, ("correlations", "file", "keep")))
-    if is_dependent or fit.sweeps_the_posterior(view.results) or shares_of(view.results):
+    if is_dependent or fit.sweeps_correlated_parameters(view.results) or shares_of(view.results):
         yield "A share includes what the parameter tells of those that are correlated with it."
     if (indices := view.of("first_order")) and variable_of(indices, "kurtosis") > HEAVY_TAILS:
         yield f"`{view.name}` has heavy tails, so a few runs decide these shares."

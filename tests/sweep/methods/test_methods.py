@@ -98,6 +98,61 @@ def test_morris_is_salib_run_directly(run_toml):
         np.testing.assert_allclose(ours[name], theirs[name], atol=1e-10)
 
 
+def test_morris_with_groups_is_salibs(run_toml):
+    ours = run_toml(ISHIGAMI + '[morris]\nsamples = 40\ngroups = { sides = ["x", "z"] }')[
+        "morris/f"
+    ]
+    problem = PROBLEM | {"groups": ["sides", "y", "sides"]}
+    points = morris_sampler.sample(dict(problem), 40, seed=3)
+    theirs = morris.analyze(dict(problem), points, ishigami(points))
+    assert ours["parameter"].values.tolist() == ["sides", "y"]
+    for name in ("mu", "mu_star", "sigma"):
+        np.testing.assert_allclose(ours[name], np.ma.filled(theirs[name], np.nan), atol=1e-10)
+
+
+def test_morris_with_every_parameter_in_one_group(run_toml):
+    results = run_toml(ISHIGAMI + '[morris]\nsamples = 9\ngroups = { all = ["x", "y", "z"] }')
+    moves = results["runs/morris"].to_dataset().diff("move")
+    np.testing.assert_allclose(abs(moves["parameters"]), 2 * np.pi * 2 / 3)
+    np.testing.assert_allclose(results["morris/f/mu_star"], abs(moves["f"]).mean() / (2 / 3))
+
+
+def test_morris_drops_failed_trajectories_and_gives_students_interval(run_toml):
+    results = run_toml(ISHIGAMI + '[outputs]\ng = "f + sqrt(x + y + 5)"\n[morris]\nsamples = 60')
+    runs = results["runs/morris"].to_dataset().dropna("sample").transpose("sample", "move", ...)
+    points, y, ours = runs["parameters"].values, runs["g"].values, results["morris/g"]
+    assert 0 < ours["failed"] == 60 - len(y)
+    theirs = morris.analyze(dict(PROBLEM), points.reshape(-1, 3), y.ravel())
+    for name in ("mu", "mu_star", "sigma"):
+        np.testing.assert_allclose(ours[name], theirs[name], atol=1e-10)
+    sizes = abs(np.diff(y)[np.diff(points[..., 0]) != 0]) / (2 / 3)
+    interval = stats.ttest_1samp(sizes, 0).confidence_interval()
+    np.testing.assert_allclose([ours["mu_star_low"][0], ours["mu_star_high"][0]], interval)
+
+
+def test_first_order_at_every_time_and_where_a_scenario_pins_a_parameter(run_toml):
+    results = run_toml("""
+        record = ["x"]
+        time = { end = 2, every = 1 }
+        model = { parameters = { a = 0, b = 0 }, initial.x = "a", equations.x = "b^2" }
+        parameters = { a = { uniform = [0, 1] }, b = { uniform = [-1, 1] } }
+        scenarios = { free = {}, fixed = { a = 0 } }
+        lhs.samples = 20_000
+    """)
+    shares = results["first_order/x/S1"]
+    of_a = 1 / 12 / (1 / 12 + 4 / 45 * np.arange(3) ** 2)
+    np.testing.assert_allclose(shares.sel(scenario="free"), [of_a, 1 - of_a], atol=0.015)
+    np.testing.assert_allclose(shares.sel(scenario="fixed", time=2), [np.nan, 1], atol=1e-3)
+
+
+def test_an_effect_that_is_not_monotone_is_reported_with_its_share(command, tmp_path):
+    (tmp_path / "ishigami.toml").write_text(ISHIGAMI + "[lhs]\nsamples = 4000")
+    printed = " ".join(command("ishigami.toml", "--out", "out", "--no-report").out.split())
+    share = sweep.open_results(tmp_path / "out")["first_order/f/S1"].sel(parameter="y").item()
+    assert share == pytest.approx(0.4424, abs=0.03)
+    assert f"is not monotone, which PRCC misses: alone, it explains {share:.1%} of" in printed
+
+
 @pytest.mark.filterwarnings("ignore:FAST confidence intervals")
 def test_every_method_counts_failures_and_gives_nan_for_a_constant(run_toml):
     results = run_toml(
@@ -107,7 +162,9 @@ def test_every_method_counts_failures_and_gives_nan_for_a_constant(run_toml):
     )
     for group, index in {
         "prcc": "coefficient",
+        "first_order": "S1",
         "sobol": "ST",
+        "shapley": "effect",
         "morris": "mu_star",
         "efast": "ST",
     }.items():

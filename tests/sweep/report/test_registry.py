@@ -5,6 +5,7 @@ import numpy as np
 import sweep
 from sweep import plots
 from sweep.analyses.analysis import Analysis, Columns
+from sweep.analyses.inputs import SampledInputs
 from sweep.analyses.prcc import Prcc
 from sweep.analyses.summary import Summary
 from sweep.estimators.ranks import doubled_ranks_of
@@ -73,6 +74,6 @@ def test_prcc_and_the_summary_read_a_sample_that_no_design_made():
     x = rng.multivariate_normal([0, 0], [[1, 0.7], [0.7, 1]], 200)
     y = np.exp(x[:, 0]) - x[:, 1] + rng.normal(size=200)
     columns = Columns(y[None, None], 200, np.zeros((1, 2), bool))
-    prcc = Prcc(["a", "b"], 200, lambda i: doubled_ranks_of(x[:, i]))
+    prcc = Prcc(SampledInputs(["a", "b"], 200, lambda i: doubled_ranks_of(x[:, i])))
     np.testing.assert_allclose(prcc.estimate(columns)["coefficient"][0], textbook_prcc(x, y))
     np.testing.assert_allclose(Summary().estimate(columns)["sd"], y.std(ddof=1))

@@ -15,7 +15,7 @@ def read(source):
 
 def test_the_tables_hold_every_number_of_the_baseline_and_the_statistics(report_folder, reported):
     groups = [x for x in reported.leaves if x.parent.name != "runs" or x.name == "baseline"]
-    assert len(groups) == 9
+    assert len(groups) == 11
     for node in groups:
         stem = "baseline" if node.name == "baseline" else f"{node.parent.name}_{node.name}"
         frames = [read(path) for path in report_folder.glob(f"tables/{stem}*.csv")]

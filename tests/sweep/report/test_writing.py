@@ -74,7 +74,7 @@ def test_the_model_and_the_methods_are_those_of_the_experiment(report_folder):
 
 
 def test_each_figure_is_on_the_page_and_in_both_formats(report_folder):
-    kinds = ("prcc", "sobol", "interactions", "scatter", "response", "elasticity")
+    kinds = ("prcc", "first_order", "sobol", "interactions", "scatter", "response", "elasticity")
     expected = {f"{kind}_{name}" for kind in kinds for name in ("R0", "prevalence")}
     expected |= {"time_course_prevalence", "over_time_prevalence", "distribution_R0"}
     assert set(re.findall(r'<figure id="(\w+)"', source(report_folder))) == {
