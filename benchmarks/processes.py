@@ -18,6 +18,17 @@ seconds, usage = time.perf_counter() - start, resource.getrusage(resource.RUSAGE
 print(json.dumps([seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)]))
 """
 IMPORTS = "import numba, xarray, zarr, dask"
+WITHOUT_FIRST_ORDER = """
+from sweep.cli.main import main
+from sweep.methods.sample import RandomSample
+
+def add_all_others(design, add_all=RandomSample.add_analyses):
+    add_all(design)
+    design.analyses.remove(next(x for x in design.analyses if x.group == "first_order"))
+
+RandomSample.add_analyses = add_all_others
+raise SystemExit(main())
+"""
 
 
 @dataclass(frozen=True)
@@ -39,11 +50,11 @@ def python(*arguments, cache=None, tree=None):
     return Cost(*json.loads(done.stdout))
 
 
-def whole_command(experiment, *options, workers=2, cache=None):
+def whole_command(experiment, *options, workers=2, cache=None, program=("-m", "sweep")):
     """Into a new folder, without the report."""
     with tempfile.TemporaryDirectory() as folder:
         options = "--out", Path(folder, "out"), "--workers", workers, "--no-report", *options
-        cost = python("-m", "sweep", experiment, "--quiet", *options, cache=cache)
+        cost = python(*program, experiment, "--quiet", *options, cache=cache)
         sizes = [path.stat().st_size for path in Path(folder).rglob("*") if path.is_file()]
     return Cost(cost.seconds, cost.peak_bytes, len(sizes), sum(sizes))
 

@@ -114,6 +114,36 @@ def test_the_map_has_both_sides_of_the_threshold(run):
     assert baseline["R0"].min() < 1
 
 
+def test_the_policies_benefits_are_scipys_and_the_decision_follows_from_them(run):
+    results = run("dtsm_policy").sel(worth=600)
+    runs = results["runs/lhs"].to_dataset()
+    given = runs["parameters"].isel(sample=0).to_series().to_dict()
+    start = solve_ivp(
+        (today := PythonModel("dtsm", given)).rates, (0, 2000), today.initial, "LSODA", rtol=1e-11
+    ).y[:, -1]
+
+    def infections_and_cost(drugs, condoms):
+        left, unprotected = 1 - given["efficacy"] * drugs, 1 - condoms * given["uptake"]
+        changes = {"theta": given["theta"] * left, "c1": 3 * unprotected, "c3": unprotected}
+        model = PythonModel("dtsm", given | changes)
+
+        def rates(t, y):
+            new = model.evaluate({0: "force*s + born"}, [0], y[:5])[0]
+            cost = (
+                drugs * given["drug_cost"] * given["theta"] * y[1] + condoms * given["condom_cost"]
+            )
+            return [*model.rates(t, y[:5]), *np.exp(-0.03 * t) * np.array([new, cost])]
+
+        return solve_ivp(rates, (0, 20), [*start, 0, 0], "DOP853", rtol=1e-10, atol=1e-12).y[5:, -1]
+
+    policies = [(0, 0), (0.9, 0), (0, 1), (0.9, 1)]
+    infections, cost = np.transpose([infections_and_cost(*x) for x in policies])
+    net = runs["net_benefit"]
+    np.testing.assert_allclose(net[:, 0], 600 * (infections[0] - infections) - cost, atol=0.005)
+    evpi = net.max("scenario").mean() - net.mean("sample").max()
+    np.testing.assert_allclose(results["decision/EVPI"], evpi)
+
+
 def test_infections_averted_are_scipys(run):
     runs = run("dtsm_prevention")["runs/lhs"].to_dataset().isel(sample=0)
     beta1, delta, theta, launch, ramp, efficacy = runs["parameters"].values
