@@ -1,10 +1,13 @@
 import itertools
+import threading
+from collections import Counter
 from types import SimpleNamespace
 
 import pytest
 
 import sweep
 from sweep.cli.main import main
+from sweep.jobs.plan import Stage
 
 
 @pytest.fixture
@@ -18,6 +21,24 @@ def run_toml(tmp_path):
         return sweep.run(path, out=path.with_suffix(""), report=False)
 
     return run
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """What this process computes, and does not copy, by stage: its runs, or else its jobs."""
+    counts, lock = Counter(), threading.Lock()
+
+    def counting(compute):
+        def counted(stage, tile, cube):
+            with lock:
+                counts[stage.name] += stage.runs_in(tile) or 1
+            return compute(stage, tile, cube)
+
+        return counted
+
+    for kind in Stage.__subclasses__():
+        monkeypatch.setattr(kind, "compute", counting(kind.compute))
+    return counts
 
 
 @pytest.fixture

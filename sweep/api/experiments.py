@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from kernels.errors import Problems
-from sweep.cube.results import open_results
+from sweep.cube.results import explaining_corruption, open_results
 from sweep.execution.executor import ExecutorConfig
 from sweep.execution.monitor import Monitor
 from sweep.execution.sweep_run import SweepRun
@@ -25,19 +25,24 @@ def run(
     *,
     fresh: bool = False,
     report: bool = True,
+    verify: bool = False,
 ) -> "xr.DataTree":
     """Start, resume or finish an experiment, given as a file or a dict, and open its results.
 
-    `client` is a Dask client or a scheduler's address. Warnings go to the logger `sweep`.
+    `client` is a Dask client or a scheduler's address. `verify` checks every stored chunk first,
+    and redoes what is damaged. Warnings go to the logger `sweep`.
     """
     from sweep.report.analyses.registry import analysis_warnings
 
     plan, monitor = Plan(load_experiment(experiment)), Monitor()
     sweep_run = SweepRun(plan, Path(out or default_folder(experiment)), monitor)
+    if verify and not fresh:
+        sweep_run.verify()
     sweep_run.finish(ExecutorConfig(workers, client), fresh)
-    results = open_results(sweep_run.folder.path)
-    for sentence in analysis_warnings(results):
-        monitor.warn(sentence)
+    with sweep_run.on_its_own_cube(), explaining_corruption(sweep_run.folder.cube):
+        results = open_results(sweep_run.folder.path)
+        for sentence in analysis_warnings(results):
+            monitor.warn(sentence)
     if report:
         from sweep.report.writing import write_report
 

@@ -66,6 +66,7 @@ def _run_parser() -> argparse.ArgumentParser:
     add("--part", type=_part, metavar="K/N", help="run only share K of N, and analyse nothing")
     add("--fit-only", action="store_true", help="make the fit, and leave the runs for later")
     add("--fresh", action="store_true", help="delete earlier results in DIR first")
+    add("--verify", action="store_true", help="check every checksum, and redo what is damaged")
     add("--no-report", action="store_true", help="write the cube alone")
     add("--quiet", action="store_true", help="show no progress; results and warnings stay")
     add("--version", action="version", version=f"episweep {__version__}")
@@ -87,6 +88,8 @@ def _command_parser(command: str) -> argparse.ArgumentParser:
         parser.add_argument("model", metavar="MODEL", help="built in, or a .toml or SBML file")
     if command in ("status", "report"):
         parser.add_argument("folder", type=Path, metavar="DIR")
+    if command == "status":
+        parser.add_argument("--verify", action="store_true", help="check every chunk's checksum")
     return parser
 
 

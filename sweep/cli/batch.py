@@ -16,11 +16,18 @@ def command(options: Namespace) -> None:
     """Write the Slurm scripts, and submit them or say how to."""
     plan, monitor = Plan(load_experiment(options.experiment)), TerminalMonitor()
     run = SweepRun(plan, options.out or default_folder(options.experiment), monitor)
-    if options.parts > (chunks := len(jobs_of(plan.rounds[0]))):
+    run.resume_size()
+    if run.doubling:
+        monitor.warn(
+            "With `precision`, the parts make [sobol] only at the size that the folder has "
+            "reached, and the last job doubles it alone. To share that work out, raise `samples` "
+            "by hand for each batch, which keeps the runs too, or finish with [cluster]."
+        )
+    if options.parts > (chunks := len(jobs_of(run.plan.rounds[0]))):
         monitor.warn(f"There are only {chunks} chunks, so some of the parts have nothing to do.")
     with explaining_disk_errors(run.folder.path):
-        if not preparation.is_finished(plan, run.records):
-            preparation.check_space_for_rest(plan, run.records)
+        if not preparation.is_finished(run.plan, run.folder):
+            preparation.check_space_for_rest(run.plan, run.records)
         scripts = batch.write_scripts(plan, options.experiment, run.folder, options.parts)
     show(f"Wrote {listing(list(map(str, scripts)))}. The logs go beside them.")
     if options.submit:

@@ -10,6 +10,7 @@ from kernels.arrays import Floats
 from kernels.thresholds.next_generation import R0Status
 from sweep.cli.terminal import TerminalMonitor, duration_text, show, show_table
 from sweep.execution.disk import size_text
+from sweep.execution.doubling import FIRST_SAMPLES, Doubling
 from sweep.execution.memory import memory_warnings
 from sweep.execution.queues import jobqueue_class
 from sweep.execution.threads import default_workers
@@ -193,6 +194,9 @@ def _show_cost(plan: Plan) -> None:
     show_table(["", "runs"], ([x.title, f"{x.runs:,}"] for x in plan.simulations), numeric=True)
     cores, runs = default_workers(), sum(stage.runs for stage in plan.simulations)
     show(f"In all: {_counted(runs, 'run')}, and {size_text(size)} on disk.")
+    if doubling := Doubling.of(plan.experiment):
+        first = min(FIRST_SAMPLES, doubling.limit)
+        show(f"That is at most: with `precision`, [sobol] begins with {first:,} base samples.")
     times = [f"{duration_text(timing.seconds_for_runs(plan))} for the runs"]
     if plan.analyses:
         times.append(f"{duration_text(timing.seconds_for_analyses(plan))} for the analyses")

@@ -5,7 +5,7 @@ from argparse import Namespace
 from kernels.errors import refusal
 from sweep.api.experiments import default_folder
 from sweep.cli.terminal import TerminalMonitor, show
-from sweep.cube.results import open_results
+from sweep.cube.results import explaining_corruption, open_results
 from sweep.execution.executor import ExecutorConfig
 from sweep.execution.sweep_run import SweepRun
 from sweep.experiment.loading import load_experiment
@@ -17,6 +17,8 @@ def command(options: Namespace) -> None:
     plan, monitor = Plan(load_experiment(options.experiment)), TerminalMonitor(options.quiet)
     run = SweepRun(plan, options.out or default_folder(options.experiment), monitor)
     config = ExecutorConfig(options.workers, options.scheduler)
+    if options.verify and not options.fresh:
+        run.verify()
     if options.fit_only:
         if not plan.experiment.fit_options:
             raise refusal(plan.experiment.source.place, "it has no [fit] for --fit-only to make.")
@@ -32,8 +34,9 @@ def command(options: Namespace) -> None:
 
     from sweep.cli.summary import show_summary
 
-    results = open_results(run.folder.path)
-    show_summary(results, monitor)
+    with run.on_its_own_cube(), explaining_corruption(run.folder.cube):
+        results = open_results(run.folder.path)
+        show_summary(results, monitor)
     show(f"Results: {run.folder.cube}")
     if not options.no_report:
         from sweep.report.writing import write_report

@@ -5,21 +5,30 @@ from itertools import groupby
 
 from sweep.cli.terminal import show, show_table
 from sweep.cube.progress import StageProgress, read_progress
+from sweep.errors import RunError
 from sweep.findings.formatting import listing, percent
 from sweep.jobs.outcomes import count_of, notable, phrase
 
 
 def command(options: Namespace) -> None:
     """Print each stage's missing chunks, and what became of the runs so far."""
-    progress = read_progress(options.folder)
+    progress = read_progress(options.folder, options.verify)
     stages = progress.stages
     done, runs = sum(x.runs_done for x in stages), sum(x.runs for x in stages)
     show(progress.title, "bold")
-    state = "Finished" if progress.finished else "Unfinished"
+    state = "Finished" if progress.finished else "Damaged" if progress.corrupt else "Unfinished"
     show(f"{state}: {done:,} of {runs:,} runs are done ({percent(done / runs)}).")
     show_table(["", "chunks done", "missing"], map(_row, stages))
-    if progress.damaged:
-        show(f"Lost or cut short: {listing(progress.damaged)}.")
+    if progress.lost:
+        show(f"Lost or cut short: {listing(progress.lost)}.")
+    if progress.corrupt:
+        show(f"Altered since they were written: {listing(progress.corrupt)}.")
+    if options.verify:
+        if progress.lost or progress.corrupt:
+            raise RunError(
+                "The results are damaged. Run the experiment with --verify to mend them."
+            )
+        show(progress.unchecked or "Every chunk matches its checksum.")
     if progress.finished:
         for sentence in progress.warnings:
             show(sentence)

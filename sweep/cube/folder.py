@@ -1,22 +1,28 @@
 """A results folder: the cube, what is drawn from it, and the records of finished jobs.
 
 cube.zarr/                    appears whole, by a rename, so processes may race to create it
-.sweep/<fingerprint>/         a record for each finished job, and files still being written
+.sweep/<key>/                 a record for each finished job of the cube with that key
+.sweep/<key>.partial/         its files that are still being written
+.sweep/<key>.zarr/            an earlier cube, set aside until one that extends it is finished
 .sweep/logs/                  of the workers that `[cluster]` starts
 .sweep/published              the files that we wrote outside the cube
 """
 
 import json
 import shutil
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from kernels.errors import InputError, Place, quoted, refusal
 from sweep.cube import atomic
-from sweep.cube.schema import FORMAT_VERSION, METADATA, CubeSchema
+from sweep.cube.identity import CubeIdentity
+from sweep.cube.schema import METADATA, CubeSchema, as_json
+from sweep.cube.stored import StoredCube
 
 CUBE = "cube.zarr"
 REPORT = "report.html"
@@ -32,7 +38,7 @@ class ResultsFolder:
     path: Path
 
     @classmethod
-    def of(cls, given: str | Path) -> "ResultsFolder":
+    def of(cls, given: str | PathLike[str]) -> "ResultsFolder":
         """Takes the folder, or the cube in it."""
         path = Path(given).expanduser()
         return cls(path.parent if path.name == CUBE else path)
@@ -48,6 +54,10 @@ class ResultsFolder:
     @property
     def logs(self) -> Path:
         return self.private / "logs"
+
+    def scratch(self, key: str) -> Path:
+        """It goes with its cube, so that a straggler finds nowhere to write for the next."""
+        return self.private / f"{key}{atomic.PARTIAL}"
 
     def refusal(self, cause: str) -> InputError:
         return refusal(Place(str(self.path)), cause)
@@ -65,17 +75,67 @@ class ResultsFolder:
     def contents(self) -> list[str]:
         return sorted(path.name for path in self.path.glob("[!.]*"))
 
-    def root(self) -> dict[str, Any] | None:
-        """The cube's root document; None if there is no cube."""
+    def stored(self) -> StoredCube | None:
+        """The cube as it is now; None if there is none."""
         self.check_is_folder()
-        return read_root(self.cube) if self.cube.exists() else None
+        with suppress(InputError):  # another process may be setting it aside: look twice
+            return StoredCube.at(self.cube)
+        return StoredCube.at(self.cube) if self.cube.exists() else None
 
     def attrs(self) -> dict[str, Any]:
-        attrs: dict[str, Any] = read_root(self.cube)["attributes"]
-        return attrs
+        return StoredCube.at(self.cube).attrs
 
-    def create(self, schema: CubeSchema, attrs: Mapping[str, Any]) -> None:
-        """Make an empty cube, unless another process gets there first."""
+    def earlier_cubes(self) -> list[StoredCube]:
+        """Those that were set aside and can be read, the one with the most runs first."""
+        cubes = []
+        for path in sorted(self.private.glob("*.zarr")):
+            with suppress(InputError):
+                cubes.append(StoredCube.at(path))
+        return sorted(cubes, key=_extent, reverse=True)
+
+    def set_aside(self, cube: StoredCube) -> None:
+        """Move the cube out of the way, unless another process has. It is never written again."""
+        self.withdraw_report()
+        self.private.mkdir(exist_ok=True)
+        place = self.private / f"{cube.key}.zarr"
+        try:
+            self.cube.rename(place)  # which fails if that exists, so only the first succeeds
+        except OSError:
+            if (now := self.stored()) and now.key == cube.key:
+                if not place.exists():
+                    raise
+                self.discard(place)  # a second of its kind, as when a backup has been put back
+                self.cube.rename(place)
+        atomic.sync_folders([self.path, self.private])
+
+    def bring_back(self, cube: StoredCube) -> None:
+        """Undo `set_aside`, unless another process has put a cube in its place."""
+        try:
+            cube.path.rename(self.cube)
+        except OSError:
+            if not self.cube.exists():
+                raise
+        atomic.sync_folders([self.path, self.private])
+
+    def stop_writers(self, key: str) -> None:
+        """Take their drafts from processes that still work on the cube that had this key."""
+        self.discard(self.scratch(key))
+        for path in self.private.glob(f"*{atomic.PARTIAL}"):
+            if path.is_file():
+                path.unlink(missing_ok=True)
+
+    def discard(self, path: Path) -> None:
+        """Delete a folder of ours: out of sight at once, so that a kill leaves no half of it."""
+        with suppress(FileNotFoundError):
+            shutil.rmtree(path.rename(atomic.scratch_name(self.private)), ignore_errors=True)
+
+    def create(
+        self,
+        schema: CubeSchema,
+        attrs: Mapping[str, Any],
+        fill: Callable[[Path], None] = lambda draft: None,
+    ) -> None:
+        """Make a cube with no chunks but those of `fill`, unless another process is first."""
         self.private.mkdir(parents=True, exist_ok=True)
         draft = atomic.scratch_name(self.private)
         draft.mkdir()
@@ -85,6 +145,7 @@ class ResultsFolder:
                 (draft / path).mkdir()
             for name, data in (schema.files() | {METADATA: schema.root(attrs)}).items():
                 atomic.write_new(draft / name, data)
+            fill(draft)
             atomic.sync_folders([*(draft / path for path in schema.nodes), draft])
             draft.rename(self.cube)
             atomic.sync_folders([self.path])
@@ -108,11 +169,17 @@ class ResultsFolder:
     def write_root(self, schema: CubeSchema, attrs: Mapping[str, Any]) -> None:
         self._update(METADATA, schema.root(attrs))
 
-    def mark_unfinished(self) -> None:
-        """Clear `complete`, and leave the rest of the root as it is."""
-        root = read_root(self.cube)
-        root["attributes"]["complete"] = False
-        self._update(METADATA, json.dumps(root).encode())
+    def write_attrs(
+        self, cube: StoredCube, attrs: Mapping[str, Any], of_nodes: Mapping[str, Any] = {}
+    ) -> None:
+        """The root's, and some nodes' by path. All else stays, whichever version wrote it."""
+        root = deepcopy(cube.root) | {"attributes": attrs}
+        for path, its in of_nodes.items():
+            own = cube.described.get(path, cube.nodes[path])
+            self._update(f"{path}/{METADATA}", as_json({**own, "attributes": its}))
+            if cube.is_consolidated:
+                root["consolidated_metadata"]["metadata"][path]["attributes"] = its
+        self._update(METADATA, as_json(root))
 
     def _update(self, name: str, data: bytes) -> None:
         path = self.cube / name
@@ -120,9 +187,12 @@ class ResultsFolder:
             return
         path.parent.mkdir(exist_ok=True)
         self.private.mkdir(exist_ok=True)
+        identity = CubeIdentity(self.cube)
         try:
             atomic.replace_file(path, data, self.private)
-        except FileNotFoundError:  # another process finished too, and swept up our draft
+        except FileNotFoundError:  # another process swept up our draft, if only to finish too
+            if identity.is_replaced():
+                raise
             atomic.replace_file(path, data, self.private)
         atomic.sync_folders([path.parent])
 
@@ -152,6 +222,10 @@ class ResultsFolder:
         if len(kept := [name for name in published if name not in going]) < len(published):
             self._list(kept)
 
+    def withdraw_report(self) -> None:
+        """Delete our page, figures and tables, which must not outlive their cube."""
+        self.withdraw([name for name in self.published() if name.partition("/")[0] in _DRAWN])
+
     def _list(self, names: list[str]) -> None:
         # Replaced whole: a name cut short by a full disk could be that of a user's file.
         atomic.replace_file(self.private / _LISTING, json.dumps(names).encode(), self.private)
@@ -178,20 +252,10 @@ class ResultsFolder:
                 path.unlink(missing_ok=True)
 
 
+def _extent(cube: StoredCube) -> tuple[int, int, int]:
+    stages = cube.attrs["stages"].values()
+    return sum(stage["runs"] for stage in stages), len(stages), cube.format
+
+
 def _holds(path: Path, data: bytes) -> bool:
     return path.exists() and path.read_bytes() == data
-
-
-def read_root(cube: Path) -> dict[str, Any]:
-    """The cube's root document. Refuses a damaged one, and one of a later format."""
-    place = Place(str(cube))
-    try:
-        root: dict[str, Any] = json.loads((cube / METADATA).read_bytes())
-        version, _ = root["attributes"]["format_version"], root["attributes"]["fingerprint"]
-    except (OSError, ValueError, LookupError, TypeError):
-        cause = f"it is not a cube of this program, or its {METADATA} is damaged."
-        raise refusal(place, cause) from None
-    if not isinstance(version, int) or version > FORMAT_VERSION:
-        cause = f"it has format {version}, and this version reads up to {FORMAT_VERSION}."
-        raise refusal(place, f"{cause} Upgrade episweep to open it.")
-    return root

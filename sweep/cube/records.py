@@ -4,8 +4,10 @@ import json
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 from sweep.cube import atomic
+from sweep.cube.checksums import checksum
 from sweep.cube.folder import ResultsFolder
 
 
@@ -17,22 +19,26 @@ class JobRecord:
     runs: int = 0
     # How many runs met each outcome, as in "status:negative".
     tally: dict[str, int] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)  # in the process that did the job
 
 
 @dataclass(frozen=True)
 class JobRecords:
-    """The records of one experiment's jobs: a JSON file each, named `<stage>.<index>`."""
+    """The records of one cube's jobs: a JSON file each, named `<stage>.<index>`."""
 
     folder: ResultsFolder
-    fingerprint: str
+    key: str
 
     @property
     def path(self) -> Path:
-        # Named for the experiment, so that a straggler from another finds nowhere to write.
-        return self.folder.private / self.fingerprint
+        return self.folder.private / self.key
+
+    @property
+    def scratch(self) -> Path:
+        return self.folder.scratch(self.key)
 
     def absolute(self) -> "JobRecords":
-        return JobRecords(ResultsFolder(self.folder.path.absolute()), self.fingerprint)
+        return JobRecords(ResultsFolder(self.folder.path.absolute()), self.key)
 
     def names(self) -> set[str]:
         """Cheap, and unchecked: a name that is here may belong to a damaged job."""
@@ -41,30 +47,38 @@ class JobRecords:
         except FileNotFoundError:
             return set()
 
-    def write(self, name: str, record: JobRecord) -> None:
-        atomic.sync_folders({(self.folder.cube / file).parent for file in record.files})
-        atomic.replace_file(self.path / name, json.dumps(asdict(record)).encode(), self.path)
+    def make_folders(self) -> None:
+        for path in (self.path, self.scratch):
+            path.mkdir(parents=True, exist_ok=True)
 
-    def read(self, name: str) -> JobRecord | None:
-        """None unless the job is done and each of its chunks is still whole."""
+    def write(self, name: str, record: JobRecord) -> None:
+        """Its chunks must have been synced, and their folders too."""
+        fields = asdict(record)
+        data = json.dumps(fields | {"checksum": _checksum_of(fields)}).encode()
+        atomic.replace_file(self.path / name, data, self.scratch)
+
+    def read(self, name: str, cube: Path | None = None) -> JobRecord | None:
+        """None unless the job is done and its chunks are whole: in `cube`, if that has moved."""
         try:
-            record = JobRecord(**json.loads((self.path / name).read_bytes()))
+            fields = dict(json.loads((self.path / name).read_bytes()))
+            if "checksum" in fields and fields.pop("checksum") != _checksum_of(fields):
+                return None  # format 1 has none
+            record = JobRecord(**fields)
         except (FileNotFoundError, ValueError, TypeError):
             return None
-        cube = self.folder.cube
+        cube = cube or self.folder.cube
         whole = all(atomic.has_size(cube / file, size) for file, size in record.files.items())
         return record if whole else None
 
     def forget(self, name: str) -> None:
         (self.path / name).unlink(missing_ok=True)
 
-    def forget_stage(self, stage: str) -> None:
-        for name in self.names():
-            if stage_of(name) == stage:
-                self.forget(name)
-
     def of_stage(self, stage: str, count: int) -> Iterator[JobRecord | None]:
         return (self.read(job_name(stage, index)) for index in range(count))
+
+
+def _checksum_of(fields: dict[str, Any]) -> str:
+    return checksum(json.dumps(fields).encode()).hex()
 
 
 def job_name(stage: str, index: int) -> str:

@@ -1,85 +1,93 @@
 """Opening finished results, and refusing any that are not whole."""
 
-import itertools
-import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from kernels.errors import Place, refusal
-from sweep.cube.atomic import has_size
-from sweep.cube.folder import ResultsFolder, read_root
+from sweep.cube import export, validation
+from sweep.cube.damage import corrupt_files, lost_files
+from sweep.cube.folder import ResultsFolder
 from sweep.cube.schema import METADATA
-from sweep.cube.variable import chunk_file
+from sweep.cube.stored import StoredCube
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_AGAIN = "Run the command that made it again"
+# What zarr's own writer has compressed or left out may be this much larger than all the files.
+_MOST_COMPRESSION, _ANY_SIZE = 1000, 2**28
+
 
 def open_results(path: str | PathLike[str]) -> "xr.DataTree":
-    """The results in a folder, or in its `cube.zarr`, read lazily.
+    """The results in a folder, in its `cube.zarr` or in a copy by `to_zarr`, read lazily.
 
-    Raises `InputError` if the run is unfinished, or if a chunk is lost or cut short.
+    Raises `InputError` if the run is unfinished, or if a chunk is lost or cut short. A chunk that
+    fails its checksum raises a `ValueError` when it is read.
     """
     import xarray as xr
 
-    cube = locate_cube(path)
-    root, place = read_root(cube), Place(str(cube))
-    again = "Run the command that made it again"
-    if not root["attributes"]["complete"]:
-        raise refusal(place, f"the run is unfinished. {again}, to finish it.")
-    if damaged := next(damaged_files(cube, root), None):
-        raise refusal(place, f"`{damaged}` is lost or cut short. {again}, to mend it.")
-    return xr.open_datatree(cube.absolute(), engine="zarr", chunks=None, decode_timedelta=False)
+    cube = StoredCube.at(locate_cube(path))
+    place = Place(str(cube.path))
+    if not cube.attrs["complete"]:
+        raise refusal(place, f"the run is unfinished. {_AGAIN}, to finish it.")
+    cube.check_descriptions()
+    if lost := next(lost_files(cube), None):
+        raise refusal(place, f"`{lost}` is lost or cut short. {_AGAIN}, to mend it.")
+    _check_sizes_against_the_disk(cube)
+    with explaining_corruption(cube.path):
+        results = xr.open_datatree(
+            cube.path.absolute(),
+            engine="zarr",
+            chunks=None,
+            decode_timedelta=False,
+            zarr_format=3,
+            consolidated=cube.is_consolidated,
+        )
+    # On the instance, since xarray's tests of equality refuse a subclass beside a plain tree.
+    for node in results.subtree:
+        vars(node)["to_netcdf"] = partial(export.to_netcdf, node)
+    return results
 
 
 def locate_cube(path: str | PathLike[str]) -> Path:
     """The cube, given it or its results folder."""
-    given = Path(path).expanduser()
-    cube = given if (given / METADATA).exists() else ResultsFolder.of(given).cube
-    if not cube.exists():
-        raise refusal(Place(str(path)), "there are no results here.")
-    return cube
+    given, folder = Path(path).expanduser(), ResultsFolder.of(path)
+    cube = given if any((given / x).exists() for x in (METADATA, ".zgroup")) else folder.cube
+    if cube.exists():
+        return cube
+    if folder.earlier_cubes():
+        raise refusal(Place(str(path)), f"the run is unfinished. {_AGAIN}, to finish it.")
+    raise refusal(Place(str(path)), "there are no results here.")
 
 
-def damaged_files(cube: Path, root: dict[str, Any]) -> Iterator[str]:
-    """The files that the root lists, and that are lost, of another size or unreadable."""
-    # Two names that differ in case alone become one when they are copied to macOS or Windows.
-    described = {x.relative_to(cube).as_posix() for x in cube.rglob(METADATA) if _is_json(x)}
-    for name, size in own_files(root).items():
-        if not (name in described if size is None else has_size(cube / name, size)):
-            yield name
-
-
-def own_files(root: Mapping[str, Any]) -> dict[str, int | None]:
-    """What we write into a cube: each chunk with its size, and each description with None."""
-    coordinates = root["attributes"]["coordinate_bytes"]
-    files: dict[str, int | None] = {METADATA: None}
-    for path, node in root["consolidated_metadata"]["metadata"].items():
-        if node["node_type"] == "group":
-            files[f"{path}/{METADATA}"] = None
-        # What a user has added, by zarr's own writer, is compressed, and theirs to look after.
-        elif node["codecs"][-1]["name"] in ("bytes", "vlen-utf8"):
-            files[f"{path}/{METADATA}"] = None
-            files |= {name: coordinates.get(name, size) for name, size in _chunk_sizes(path, node)}
-    return files
-
-
-def _is_json(path: Path) -> bool:
+@contextmanager
+def explaining_corruption(cube: Path) -> Iterator[None]:
+    """zarr says that a checksum does not match, but neither whose nor what to do."""
     try:
-        json.loads(path.read_bytes())
-    except ValueError:
-        return False
-    return True
+        yield
+    except ValueError as error:
+        if "checksum" in str(error) and (corrupt := corrupt_files(StoredCube.at(cube))):
+            cause = f"`{corrupt[0]}` is damaged. {_AGAIN} with --verify, to mend it."
+            raise refusal(Place(str(cube)), cause) from None
+        raise
 
 
-def _chunk_sizes(path: str, node: dict[str, Any]) -> Iterator[tuple[str, int]]:
-    chunk = node["chunk_grid"]["configuration"]["chunk_shape"]
-    item = 0 if node["data_type"] == "string" else np.dtype(node["data_type"]).itemsize
-    counts = (range(-(-size // length)) for size, length in zip(node["shape"], chunk, strict=True))
-    for index in itertools.product(*counts):
-        yield chunk_file(path, index), math.prod(chunk) * item
+def _check_sizes_against_the_disk(cube: StoredCube) -> None:
+    """Our own arrays have all of their bytes there. Others could claim any size."""
+    claimed = {
+        path: validation.item_bytes(node)
+        * math.prod([*validation.chunk_counts(node), *validation.chunk_shape(node)])
+        for path, node in cube.arrays.items()
+        if path not in cube.own_arrays
+    }
+    if (total := sum(claimed.values())) > _ANY_SIZE:
+        stored = sum(file.lstat().st_size for file in cube.path.rglob("*"))
+        if total > _MOST_COMPRESSION * stored:
+            path = max(claimed, key=claimed.__getitem__)
+            cause = f"`{path}` has an absurd shape for a cube of {stored:,} bytes: "
+            raise refusal(Place(str(cube.path)), f"{cause}{cube.nodes[path]['shape']}.")

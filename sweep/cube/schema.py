@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from sweep.cube.checksums import checksum
 from sweep.cube.variable import Variable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 METADATA = "zarr.json"
 
 _GROUP = {"zarr_format": 3, "node_type": "group"}
@@ -65,20 +66,20 @@ class CubeSchema:
         self, path: str, dimension: str, labels: Sequence[Any], attrs: Mapping[str, Any]
     ) -> None:
         if path not in self.nodes and not isinstance(labels, range):
-            dtype, data = _encoded(labels)
+            dtype, data = encoded_labels(labels)
             coordinate = Variable(path, {dimension: labels}, dtype=dtype, attrs=attrs)
             self.nodes[path] = coordinate.metadata()
-            self.coordinates[coordinate.chunk_file({})] = data
+            self.coordinates[coordinate.chunk_file({})] = data + checksum(data)
 
     @cached_property
     def layout(self) -> str:
         """A digest of where each number lies, whatever the descriptions say."""
         nodes = {path: layout_of(node) for path, node in sorted(self.nodes.items())}
-        return hashlib.sha256(_json(nodes)).hexdigest()[:16]
+        return hashlib.sha256(as_json(nodes)).hexdigest()[:16]
 
     def files(self) -> dict[str, bytes]:
         """All but the root's, each after its folder's own."""
-        described = {f"{path}/{METADATA}": _json(node) for path, node in self.nodes.items()}
+        described = {f"{path}/{METADATA}": as_json(node) for path, node in self.nodes.items()}
         return described | self.coordinates
 
     def root(self, attrs: Mapping[str, Any]) -> bytes:
@@ -90,7 +91,7 @@ class CubeSchema:
         }
         sizes = {path: len(data) for path, data in self.coordinates.items()}
         attributes = {"format_version": FORMAT_VERSION, **attrs, "coordinate_bytes": sizes}
-        return _json(_GROUP | {"attributes": attributes} | _listing(nodes))
+        return as_json(_GROUP | {"attributes": attributes} | _listing(nodes))
 
     def alike_but_for_case(self) -> list[str]:
         counts = Counter(path.casefold() for path in self.nodes)
@@ -109,7 +110,8 @@ def _listing(nodes: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _encoded(labels: Sequence[Any]) -> tuple[str, bytes]:
+def encoded_labels(labels: Sequence[Any]) -> tuple[str, bytes]:
+    """The type of a coordinate, and its chunk but for the checksum."""
     if isinstance(labels[0], str):  # as zarr's vlen-utf8: a count, then each length and text
         texts = [label.encode() for label in labels]
         parts = (struct.pack("<I", len(text)) + text for text in texts)
@@ -118,5 +120,5 @@ def _encoded(labels: Sequence[Any]) -> tuple[str, bytes]:
     return dtype, np.array(labels, np.dtype(dtype).newbyteorder("<")).tobytes()
 
 
-def _json(document: Mapping[str, Any]) -> bytes:
+def as_json(document: Mapping[str, Any]) -> bytes:
     return json.dumps(document, allow_nan=False, separators=(",", ":")).encode()

@@ -1,5 +1,6 @@
 """Cutting an array with named dimensions into equal blocks."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -42,6 +43,29 @@ class Tiling:
     def __iter__(self) -> Iterator[Tile]:
         return map(self.__getitem__, range(len(self)))
 
+    def cut(self, block: Tile) -> Iterator[tuple[int | None, Tile]]:
+        """The block's part in each tile, with that tile's index; None for a part beyond them."""
+        spans = []
+        for name, span in block.items():
+            end = min(max(self.sizes[name], span.start), span.stop)
+            inside = cut_at_multiples(slice(span.start, end), self.chunks[name])
+            spans.append([x for x in (*inside, slice(end, span.stop)) if x.start < x.stop])
+        for parts in itertools.product(*spans):
+            part = dict(zip(block, parts, strict=True))
+            index = 0
+            for name, count in self.counts.items():
+                index = index * count + part[name].start // self.chunks[name]
+            yield index if all(part[x].start < n for x, n in self.sizes.items()) else None, part
+
 
 def extents(tile: Tile) -> dict[str, int]:
     return {name: part.stop - part.start for name, part in tile.items()}
+
+
+def cut_at_multiples(span: slice, length: int) -> list[slice]:
+    firsts = range(span.start // length * length, span.stop, length)
+    return [slice(max(first, span.start), min(first + length, span.stop)) for first in firsts]
+
+
+def shifted(span: slice, origin: int) -> slice:
+    return slice(span.start - origin, span.stop - origin)

@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from sweep.cube import checksums
 from sweep.cube.tiling import Tile
 
 Dimensions = Mapping[str, Sequence[Any]]  # the labels of each; a `range` is stored as none
+KEY_ENCODING = {"name": "default", "configuration": {"separator": "."}}
 
 
 @dataclass(frozen=True)
 class Variable:
-    """Chunks are plain bytes: simulated floats hardly compress, and a size can be checked."""
+    """Chunks are plain bytes and a checksum: simulated floats hardly compress."""
 
     path: str
     dimensions: Dimensions
@@ -23,6 +25,7 @@ class Variable:
     dtype: str = "float64"
     attrs: Mapping[str, Any] = field(default_factory=dict)
     innermost: Sequence[str] = ()  # stored last, whatever their place among the dimensions
+    has_checksum: bool = True  # false only for an array of format 1, which is read and not written
 
     @cached_property
     def stored(self) -> list[str]:
@@ -38,7 +41,8 @@ class Variable:
 
     @cached_property
     def chunk_bytes(self) -> int:
-        return math.prod(self.chunk_shape) * np.dtype(self.dtype).itemsize
+        values = math.prod(self.chunk_shape) * np.dtype(self.dtype).itemsize
+        return values + checksums.LENGTH * self.has_checksum
 
     @property
     def total_bytes(self) -> int:
@@ -78,9 +82,9 @@ class Variable:
             "shape": [len(labels) for labels in self.dimensions.values()],
             "data_type": self.dtype,
             "chunk_grid": {"name": "regular", "configuration": grid},
-            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+            "chunk_key_encoding": KEY_ENCODING,
             "fill_value": "NaN" if self.dtype == "float64" else self.fill_value,
-            "codecs": codecs,
+            "codecs": [*codecs, checksums.CODEC],
             "attributes": dict(self.attrs),
             "dimension_names": names,
         }

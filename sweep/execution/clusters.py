@@ -21,6 +21,7 @@ from sweep.jobs.plan import Job
 from sweep.version import __version__
 
 ENTRY_POINT = "sweep.execution.workshop:run_on_worker"  # as every release names it
+_CHECKING = "sweep.execution.runner:check_on_worker"
 _SCORING = "sweep.execution.runner:score_on_worker"
 SECONDS_TO_CONNECT = 10
 SECONDS_OF_SILENCE = 120  # a scheduler is silent while it takes in a large graph
@@ -66,7 +67,9 @@ async def _probe(address: str) -> None:
         await line.close()
 
 
-def task_graph(payload: WorkerPayload, jobs: Sequence[Job]) -> tuple[dict[Any, Any], str]:
+def task_graph(
+    payload: WorkerPayload, jobs: Sequence[Job], function: str = ENTRY_POINT
+) -> tuple[dict[Any, Any], str]:
     """The graph, and the key of its last task.
 
     It names our code and does not hold it. So the scheduler needs no episweep, and a worker
@@ -76,7 +79,7 @@ def task_graph(payload: WorkerPayload, jobs: Sequence[Job]) -> tuple[dict[Any, A
 
     token = uuid.uuid4().hex  # a scheduler would answer a key that it knows from memory
     pickled = DataNode(f"payload-{token}", payload.pickled())
-    entry_point = Task(None, pkgutil.resolve_name, ENTRY_POINT)
+    entry_point = Task(None, pkgutil.resolve_name, function)
     common = operator.call, entry_point, __version__, pickled.ref()
     tasks = [
         Task((f"chunk-{token}", i), *common, job.stage.name, job.index)
@@ -102,6 +105,9 @@ class DaskExecutor:
 
     def __call__(self, jobs: Sequence[Job]) -> None:
         self._compute(lambda: task_graph(self.payload, jobs))
+
+    def delete_corrupt_chunks(self, jobs: Sequence[Job]) -> None:
+        self._compute(lambda: task_graph(self.payload, jobs, _CHECKING))
 
     def score(self, batches: Sequence[Floats]) -> list[Floats]:
         from dask.task_spec import List, Task, TaskRef

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any, Protocol
 
 from kernels.arrays import Floats
@@ -13,6 +13,7 @@ from sweep.execution.memory import MemoryNeed, memory_limit, usable_by_worker
 from sweep.execution.monitor import Monitor
 from sweep.execution.runner import JobRunner, WorkerPayload
 from sweep.execution.threads import Get, default_workers, thread_scheduler
+from sweep.experiment.document import Cluster
 from sweep.jobs.plan import Job, Plan
 
 
@@ -29,8 +30,15 @@ class Executor(Protocol):
     def __call__(self, jobs: Sequence[Job]) -> None:
         """Returns when all are on disk."""
 
+    def delete_corrupt_chunks(self, jobs: Sequence[Job]) -> None:
+        """Those of these jobs that fail their checksums."""
+
     def score(self, batches: Sequence[Floats]) -> list[Floats]:
         """`JobRunner.score` of each."""
+
+
+# Gives an executor for a plan's jobs. It fails now if it can, and writes nothing.
+Workers = Callable[[Plan, JobRecords], Executor]
 
 
 @dataclass(frozen=True)
@@ -41,28 +49,55 @@ class ExecutorConfig:
     client: Any = None  # a Dask client, or a scheduler's address
 
     @contextmanager
-    def open(
-        self, plan: Plan, records: JobRecords, monitor: Monitor, whole: bool
-    ) -> Iterator[Executor]:
-        """Fails now if it can, and writes nothing. `whole` is false for a part."""
-        payload = WorkerPayload(
-            plan.experiment.source, records.absolute(), plan.schema.layout, whole
-        )
-        table = plan.experiment.file.cluster
+    def open(self, monitor: Monitor, whole: bool) -> Iterator[Workers]:
+        """Starts nothing until it is asked. `whole` is false for a part."""
         with ExitStack() as stack:
-            if isinstance(self.client, str):
-                client = stack.enter_context(clusters.client_at(self.client))
-                yield clusters.DaskExecutor(client, payload, monitor)
-            elif self.client is not None:
-                yield clusters.DaskExecutor(self.client, payload, monitor)
-            elif table and whole and self.workers is None:
-                yield _queue_executor(plan, payload, monitor, stack)
-            else:
-                need = MemoryNeed.of(plan)
-                analyses = need.jobs_within(memory_limit(), "this process") if whole else 1
-                get = stack.enter_context(thread_scheduler(self.workers))
-                runner = JobRunner(plan, records, analyses)
-                yield _Threads(get, runner, self.workers or default_workers())
+            yield _Workers(self, monitor, whole, stack)
+
+
+@dataclass
+class _Workers:
+    """One pool, client or queue for all plans of a command: under `precision` it has several."""
+
+    config: ExecutorConfig
+    monitor: Monitor
+    whole: bool
+    stack: ExitStack
+    _queue: queues.Queue | None = None
+
+    def __call__(self, plan: Plan, records: JobRecords) -> Executor:
+        experiment, threads = plan.experiment, self.config.workers
+        samples = {name: design.samples for name, design in experiment.designs.items()}
+        payload = WorkerPayload(experiment.source, records.absolute(), samples, self.whole)
+        if self.config.client is not None:
+            return clusters.DaskExecutor(self._client, payload, self.monitor)
+        need, table = MemoryNeed.of(plan), experiment.file.cluster
+        if table and self.whole and threads is None:
+            queues.jobqueue_class(table, experiment.source.place / "cluster")
+            need.jobs_within(usable_by_worker(table.bytes), "a worker of [cluster]")
+            return _Queue(partial(self._from_the_queue, table, payload))
+        analyses = need.jobs_within(memory_limit(), "this process") if self.whole else 1
+        return _Threads(self._get, JobRunner(plan, records, analyses), threads or default_workers())
+
+    @cached_property
+    def _client(self) -> Any:
+        given = self.config.client
+        return (
+            self.stack.enter_context(clusters.client_at(given)) if isinstance(given, str) else given
+        )
+
+    @cached_property
+    def _get(self) -> Get:
+        return self.stack.enter_context(thread_scheduler(self.config.workers))
+
+    def _from_the_queue(self, table: Cluster, payload: WorkerPayload) -> Executor:
+        if (queue := self._queue) is None:
+            place, logs = payload.source.place / "cluster", payload.records.folder.logs
+            queue = self._queue = self.stack.enter_context(queues.opened_queue(table, place, logs))
+            self.monitor.say(f"Submitted the workers' jobs. Their logs go to {queue.logs}.")
+        return clusters.DaskExecutor(
+            queue.client, payload, self.monitor, queue.replace_lost_workers
+        )
 
 
 @dataclass(frozen=True)
@@ -78,8 +113,13 @@ class _Threads:
         return self.count
 
     def __call__(self, jobs: Sequence[Job]) -> None:
-        run = self.runner.run
-        graph = {("chunk", i): (partial(run, x.stage.name, x.index),) for i, x in enumerate(jobs)}
+        self._for_each(jobs, self.runner.run)
+
+    def delete_corrupt_chunks(self, jobs: Sequence[Job]) -> None:
+        self._for_each(jobs, self.runner.delete_corrupt_chunks)
+
+    def _for_each(self, jobs: Sequence[Job], work: Callable[[str, int], None]) -> None:
+        graph = {("chunk", i): (partial(work, x.stage.name, x.index),) for i, x in enumerate(jobs)}
         self.get(graph, list(graph))
 
     def score(self, batches: Sequence[Floats]) -> list[Floats]:
@@ -103,21 +143,8 @@ class _Queue:
     def __call__(self, jobs: Sequence[Job]) -> None:
         self._started()(jobs)
 
+    def delete_corrupt_chunks(self, jobs: Sequence[Job]) -> None:
+        self._started().delete_corrupt_chunks(jobs)
+
     def score(self, batches: Sequence[Floats]) -> list[Floats]:
         return self._started().score(batches)
-
-
-def _queue_executor(
-    plan: Plan, payload: WorkerPayload, monitor: Monitor, stack: ExitStack
-) -> Executor:
-    table, place = plan.experiment.file.cluster, payload.source.place / "cluster"
-    assert table is not None
-    queues.jobqueue_class(table, place)
-    MemoryNeed.of(plan).jobs_within(usable_by_worker(table.bytes), "a worker of [cluster]")
-
-    def start() -> Executor:
-        queue = stack.enter_context(queues.opened_queue(table, place, payload.records.folder.logs))
-        monitor.say(f"Submitted the workers' jobs. Their logs go to {queue.logs}.")
-        return clusters.DaskExecutor(queue.client, payload, monitor, queue.replace_lost_workers)
-
-    return _Queue(start)

@@ -4,6 +4,7 @@ import io
 import os
 import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,18 @@ class FitFiles:
         fit = FitResult(**{**saved, "warnings": saved["warnings"].tolist()})
         return Plan(plan.experiment.after(fit))
 
+    def take_over(self, earlier: "FitFiles") -> None:
+        """Neither more samples nor another method changes a fit."""
+        for name in (_RESULT, _CHECKPOINT):
+            with suppress(FileNotFoundError):
+                data = (earlier.records.path / name).read_bytes()
+                atomic.replace_file(self.records.path / name, data, self.records.scratch)
+
+    def has_the_result_of(self, other: "FitFiles") -> bool:
+        """True too if neither has one. A fit that is made again may differ in its last bits."""
+        ours, theirs = (x.records.path / _RESULT for x in (self, other))
+        return not ours.exists() or (theirs.exists() and ours.read_bytes() == theirs.read_bytes())
+
     def forget_what_followed(self) -> None:
         """Without the result, jobs that were done with it must not be mixed with those to come."""
         jobs = [x for x in self.records.names() if x.rpartition(".")[2].isdecimal()]
@@ -43,7 +56,7 @@ class FitFiles:
 
     def keep_result(self, fit: FitResult) -> None:
         """The first stays: parts that fit at once on unlike machines must all go on from one."""
-        folder, draft = self.records.path, atomic.scratch_name(self.records.path)
+        folder, draft = self.records.path, atomic.scratch_name(self.records.scratch)
         atomic.write_new(draft, _archive(asdict(fit)))
         try:
             os.link(draft, folder / _RESULT)
@@ -58,7 +71,7 @@ class FitFiles:
         return _read(self.records.path / _CHECKPOINT)
 
     def keep_checkpoint(self, values: Mapping[str, Any]) -> None:
-        atomic.replace_file(self.records.path / _CHECKPOINT, _archive(values), self.records.path)
+        atomic.replace_file(self.records.path / _CHECKPOINT, _archive(values), self.records.scratch)
 
 
 def _archive(values: Mapping[str, Any]) -> bytes:

@@ -1,24 +1,20 @@
-"""The cube's root attributes: what made it, and whether this experiment is the same."""
+"""The cube's root attributes: what was run, and by which programs."""
 
-import platform
-from collections.abc import Mapping
-from functools import cache
-from importlib.metadata import version
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from sweep.cube.folder import ResultsFolder
+from sweep.cube.schema import FORMAT_VERSION
+from sweep.cube.stored import StoredCube
 from sweep.experiment.description import describe_experiment, describe_model
 from sweep.experiment.warnings import experiment_warnings
 from sweep.jobs.plan import Plan
-from sweep.version import __version__
+from sweep.version import NUMERICAL_LIBRARIES, __version__, software_versions
 
-_NUMERICAL = ("numba", "numpy", "scipy", "SALib")
-_LIBRARIES = (*_NUMERICAL, "dask", "xarray", "zarr")
-WAYS_OUT = "Use --fresh to replace them, or --out to choose another folder."
+_HISTORY = ("versions", "written_by", "precision")  # what the experiment alone does not tell
 
 
-def _descriptions(plan: Plan) -> dict[str, Any]:
+def descriptions(plan: Plan) -> dict[str, Any]:
     """The attributes that may change without changing a result, such as the title."""
     experiment = plan.experiment
     return {
@@ -28,18 +24,12 @@ def _descriptions(plan: Plan) -> dict[str, Any]:
     }
 
 
-@cache
-def _versions() -> dict[str, str]:
-    own = {"episweep": __version__, "python": platform.python_version()}
-    return own | {name: version(name) for name in _LIBRARIES}
-
-
 def first_attrs(plan: Plan) -> dict[str, Any]:
     """The root attributes of a new, empty cube."""
     return {
         "complete": False,
-        **_descriptions(plan),
-        "versions": _versions(),
+        **descriptions(plan),
+        "versions": software_versions(),
         "warnings": [],
         "notes": [],
         "stages": {
@@ -52,18 +42,45 @@ def first_attrs(plan: Plan) -> dict[str, Any]:
     }
 
 
+def inherited_attrs(plan: Plan, earlier: StoredCube) -> dict[str, Any]:
+    """Those of a new cube that takes over from an earlier one."""
+    known, old = writers(earlier.attrs), earlier.attrs
+    if old["signature"] != plan.signature and earlier.format == FORMAT_VERSION:
+        # The layout has changed with the experiment, and tells of no other program.
+        known = [
+            x | {"layout": plan.schema.layout} if x["layout"] == old["layout"] else x for x in known
+        ]
+    return _with_history(plan, old, known)
+
+
 def continued_attrs(plan: Plan, attrs: Mapping[str, Any]) -> dict[str, Any]:
-    """The attributes of a cube that this program goes on with, whoever began it."""
-    known, this = writers(attrs), _versions() | {"layout": plan.schema.layout}
-    if this in known and attrs.get("layout") == plan.schema.layout:
+    """Those of a cube that this program goes on with, whoever began it."""
+    if _this_writer(plan) in writers(attrs):
         return {**attrs, "complete": False}
-    history = [*known, *([] if this in known else [this])]
-    return first_attrs(plan) | {"versions": attrs["versions"], "written_by": history}
+    return _with_history(plan, attrs, writers(attrs))
 
 
-def final_attrs(plan: Plan, attrs: Mapping[str, Any]) -> dict[str, Any]:
-    """This program's descriptions, and the cube's own history."""
-    return first_attrs(plan) | {x: attrs[x] for x in ("versions", "written_by") if x in attrs}
+def final_attrs(
+    plan: Plan, attrs: Mapping[str, Any], workers: Iterable[Mapping[str, str]]
+) -> dict[str, Any]:
+    """This program's descriptions, and the cube's history with the versions that did each job."""
+    known = writers(attrs)
+    for versions in workers:
+        if not any(versions.items() <= x.items() for x in known):
+            known.append({**versions, "layout": plan.schema.layout})
+    return _with_history(plan, attrs, known)
+
+
+def _with_history(
+    plan: Plan, attrs: Mapping[str, Any], known: list[dict[str, Any]]
+) -> dict[str, Any]:
+    history = known if _this_writer(plan) in known else [*known, _this_writer(plan)]
+    kept = {name: attrs[name] for name in _HISTORY if name in attrs}
+    return first_attrs(plan) | kept | ({"written_by": history} if len(history) > 1 else {})
+
+
+def _this_writer(plan: Plan) -> dict[str, Any]:
+    return software_versions() | {"layout": plan.schema.layout}
 
 
 def writers(attrs: Mapping[Any, Any]) -> list[dict[str, Any]]:
@@ -82,41 +99,21 @@ def portable_warnings(plan: Plan) -> list[str]:
     return warnings
 
 
-def update_descriptions(plan: Plan, folder: ResultsFolder) -> None:
-    """Bring a finished cube's title and descriptions up to date."""
-    attrs = folder.attrs()
-    described = attrs | _descriptions(plan)
-    if described != attrs and _same_code(plan, attrs):
-        folder.restore(plan.schema)
-        folder.write_root(plan.schema, described)
-
-
-def check_same_experiment(plan: Plan, attrs: Mapping[str, Any], folder: ResultsFolder) -> None:
-    """Refuse a folder whose signature differs from the plan's, and name the differences."""
-    old, new = attrs["signature"], plan.signature
-    differences = [f"{name} changed" for name in new if old.get(name, new[name]) != new[name]]
-    differences += [f"{name} was added" for name in new if name not in old]
-    differences += [f"{name} was removed" for name in old if name not in new]
-    # A change of order is mostly the echo of something added or taken away.
-    causes = [x for x in differences if not x.startswith(("the order", "the list"))]
-    differences = causes or differences
-    if differences:
-        more = f", and {len(differences) - 8} more" if len(differences) > 8 else ""
-        listed = "; ".join(differences[:8]) + more
-        raise folder.refusal(f"it holds the results of another experiment: {listed}. {WAYS_OUT}")
-
-
-def _same_code(plan: Plan, attrs: Mapping[str, Any]) -> bool:
-    theirs = writers(attrs)[-1]["episweep"], attrs.get("layout")
-    return bool(theirs == (__version__, plan.schema.layout))
+def is_by_this_code(plan: Plan, cube: StoredCube) -> bool:
+    """Whether the plan's schema describes the cube. That of a copy by `to_zarr` it does not."""
+    theirs = writers(cube.attrs)[-1]["episweep"], cube.attrs.get("layout")
+    return bool(cube.own_arrays) and theirs == (__version__, plan.schema.layout)
 
 
 def library_warnings(attrs: Mapping[str, Any]) -> list[str]:
-    """A sentence for each numerical library that has changed since the cube was begun."""
-    old, new = attrs["versions"], _versions()
-    return [
-        f"These results were begun with {name} {old[name]} and go on with {new[name]}, so they "
-        "may differ from those of either. Use --fresh to make them with one."
-        for name in _NUMERICAL
-        if old[name] != new[name]
-    ]
+    """A sentence for each numerical library of which the cube has seen several versions."""
+    sentences = []
+    for name in NUMERICAL_LIBRARIES:
+        first, *later = dict.fromkeys(x[name] for x in writers(attrs))
+        if later:
+            sentences.append(
+                f"These results were begun with {name} {first} and go on with "
+                f"{' and '.join(later)}, so they may differ from those of any one version. Use "
+                "--fresh to make them with one."
+            )
+    return sentences

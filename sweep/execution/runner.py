@@ -10,8 +10,10 @@ from functools import cached_property, partial
 from weakref import WeakKeyDictionary
 
 from kernels.arrays import Floats
+from sweep.cube.checksums import is_corrupt
 from sweep.cube.records import JobRecords
 from sweep.errors import RunError
+from sweep.execution import succession
 from sweep.execution.blas import one_blas_thread
 from sweep.execution.fit_files import FitFiles
 from sweep.execution.memory import MemoryNeed, memory_limit, usable_by_worker
@@ -19,6 +21,8 @@ from sweep.experiment.experiment import ExperimentSource
 from sweep.experiment.loading import rebuild_experiment
 from sweep.jobs.likelihood import Likelihood
 from sweep.jobs.plan import Job, Plan
+from sweep.jobs.reuse import StoredStage
+from sweep.jobs.stage import Stage
 from sweep.version import __version__
 
 SAME_VERSION = "Install the same version of episweep for every worker."
@@ -35,6 +39,10 @@ class JobRunner:
     def _likelihood(self) -> Likelihood:
         return Likelihood.of_the_reference(self._plan.experiment)
 
+    @cached_property
+    def _earlier(self) -> dict[Stage, list[StoredStage]]:
+        return succession.stages_to_copy(self._plan, self._records)
+
     def score(self, values: Floats) -> Floats:
         """For the fit: from (varied parameter, run) to (score, run)."""
         with one_blas_thread():
@@ -43,11 +51,11 @@ class JobRunner:
     def run(self, stage: str, index: int) -> None:
         with self._lock:
             self._plan = FitFiles(self._records).fitted(self._plan)
-        if self._plan.experiment.awaits_a_fit:
-            raise RunError(
-                f"The fit in {self._records.folder.path} is lost. Run the command again."
-            )
-        job = Job(self._plan.stages[stage], index)
+            if self._plan.experiment.awaits_a_fit:
+                folder = self._records.folder.path
+                raise RunError(f"The fit in {folder} is lost. Run the command again.")
+            job = Job(self._plan.stages[stage], index)
+            earlier = self._earlier.get(job.stage, ())
         if job.is_done(self._records):  # Dask repeats all that a lost worker ever did
             return
         turn: AbstractContextManager[object] = nullcontext()
@@ -55,11 +63,16 @@ class JobRunner:
             turn = self._memory
         try:
             with turn, one_blas_thread():
-                job.run(self._records)
+                job.run(self._records, earlier)
         except FileNotFoundError:
             # Another process may have finished the cube, and swept up our half-written file.
             if not job.is_done(self._records):
                 raise
+
+    def delete_corrupt_chunks(self, stage: str, index: int) -> None:
+        for name in Job(self._plan.stages[stage], index).files:
+            if is_corrupt(path := self._records.folder.cube / name):
+                path.unlink(missing_ok=True)
 
 
 @dataclass(frozen=True)
@@ -68,7 +81,7 @@ class WorkerPayload:
 
     source: ExperimentSource
     records: JobRecords
-    layout: str
+    samples: dict[str, int]  # by method; under `precision`, fewer than the source says
     analyses: bool  # whether any are to come
 
     def pickled(self) -> "PickledPayload":
@@ -93,6 +106,11 @@ def score_on_worker(version: str, payload: PickledPayload, values: Floats) -> Fl
     return _runner(version, payload).score(values)
 
 
+def check_on_worker(version: str, payload: PickledPayload, stage: str, index: int) -> None:
+    """As `run_on_worker`, to delete those of a job's chunks that fail their checksums."""
+    _runner(version, payload).delete_corrupt_chunks(stage, index)
+
+
 def _runner(version: str, payload: PickledPayload) -> JobRunner:
     if version != __version__:
         raise RunError(
@@ -111,8 +129,8 @@ def _set_up(payload: WorkerPayload) -> JobRunner:
             f"{_this_worker()} cannot see the results folder {records.folder.path}. Choose an "
             "--out that every machine has under the same path."
         )
-    plan = Plan(rebuild_experiment(payload.source))
-    if (plan.fingerprint, plan.schema.layout) != (records.fingerprint, payload.layout):
+    plan = Plan(rebuild_experiment(payload.source).with_samples(payload.samples))
+    if plan.key != records.key:
         raise RunError(f"{_this_worker()} reads the experiment differently. {SAME_VERSION}")
     if not payload.analyses:
         return JobRunner(plan, records, 1)

@@ -231,8 +231,9 @@ def _signed_series(series: Series) -> list[Any]:
 
 def _signed_options(method: str, options: Section) -> dict[str, Any]:
     changed = options.model_dump(exclude_defaults=True)
-    # The columns that `ignore` passes over show in those that are read.
-    signed = {*_ALWAYS_SIGNED.get(method, ()), *changed} - {"ignore"}
+    # The columns that `ignore` passes over show in those that are read, and `precision` in the
+    # `samples` that it leads to.
+    signed = {*_ALWAYS_SIGNED.get(method, ()), *changed} - {"ignore", "precision"}
     return options.model_dump(include=signed)
 
 

@@ -1,6 +1,7 @@
 """An experiment, checked and resolved."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -89,6 +90,15 @@ class Experiment:
                 for name, x in self.designs.items()
             },
         )
+
+    def with_samples(self, samples: Mapping[str, int]) -> "Experiment":
+        """As if these methods had so many `samples`. Any fit comes afterwards."""
+        designs = {
+            name: x if samples.get(name, x.samples) == x.samples else x.with_samples(samples[name])
+            for name, x in self.designs.items()
+        }
+        tables = {name: x.options for name, x in designs.items() if x is not self.designs[name]}
+        return replace(self, designs=designs, file=self.file.model_copy(update=tables))
 
     @property
     def title(self) -> str:

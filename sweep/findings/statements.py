@@ -97,6 +97,8 @@ def notes(results: xr.DataTree, names: list[str]) -> list[str]:
     own = own_notes(results, names)
     basis = results.attrs["notes"] if {"R0", "growth_rate"} & set(names) else []
     said = [results.attrs["model"].get("note"), *own, *basis, *fit.prcc_notes(results)]
+    if (precision := results.attrs.get("precision")) and precision["met"]:  # else it is a warning
+        said.append(precision["statement"])
     return list(filter(None, said))
 
 

@@ -64,7 +64,6 @@ class AnalysisStage(Stage):
                 {"long_name": statistic.about},
                 innermost=statistic.axes,
             )
-        self.derivable = list(self.variables)  # they follow from the stored runs
 
     @property
     def group_attrs(self) -> dict[str, dict[str, Any]]:

@@ -88,10 +88,14 @@ class BatchEvaluator:
         scenarios = self.resolve(values)
         results = self.evaluate(scenarios)
         for found, runs in zip(results, scenarios, strict=True):
-            self._explain_nan(found, runs)
-            if self.model.disease_free and self.uses_threshold:
-                found[NOT_AT_REST] = self.threshold_check.not_at_rest(runs)
+            self.add_unstored_flags(found, runs)
         return results
+
+    def add_unstored_flags(self, found: dict[str, Array], runs: Runs) -> None:
+        """To one scenario's arrays, whether they are new or were read from a cube."""
+        self._explain_nan(found, runs)
+        if self.model.disease_free and self.uses_threshold:
+            found[NOT_AT_REST] = self.threshold_check.not_at_rest(runs)
 
     def unstored_flags(self, name: str, runs: Runs) -> Flags:
         """Those of this name again, with no integration: for a cause, wherever it holds."""

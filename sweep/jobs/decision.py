@@ -54,7 +54,6 @@ class DecisionStage(Stage):
             )
             for name, statistic in (STATISTICS | {IN_TAIL: missingness.STATISTIC}).items()
         }
-        self.derivable = list(self.variables)  # they follow from the stored runs
 
     @property
     def group_attrs(self) -> dict[str, dict[str, Any]]:

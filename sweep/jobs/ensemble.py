@@ -1,7 +1,7 @@
 """The runs of one design, or of the baseline: a group under `runs`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -11,6 +11,7 @@ import numpy as np
 
 from kernels.algebra.graph import Node
 from kernels.arrays import Array, Flags, Floats
+from kernels.evaluation.runs import Runs
 from kernels.language.model import Quantity
 from sweep.cube.chunks import read_tile
 from sweep.cube.tiling import Tile, Tiling
@@ -44,6 +45,7 @@ class Ensemble(Stage):
         self.likelihood = Likelihood(experiment, experiment.given) if experiment.data else None
         self._log_likelihood = free_name("log_likelihood", experiment.user_names)
         self.derivable = [self.evaluator.diagnostics["solver"]]
+        self.grows_along = "sample" if design and design.is_extensible else None
         self.keep_flags = list(_KEEP_FLAGS) if self.condition else []
         rows = design.row_count if design else 1
         self.runs_per_element = rows * max(len(experiment.scenarios), 1)
@@ -106,30 +108,51 @@ class Ensemble(Stage):
         points = inputs.grid_points(self.experiment, tile)
         given = inputs.at_points(self.experiment, points, varied)
         each = self.evaluator(given)
-        unflagged = np.zeros(given.shape[1], bool)  # a scenario with no NaN lists no causes
-        arrays = {
-            name: _by_point([x.get(name, unflagged) for x in each], points.shape[1])
-            for name in dict.fromkeys(chain(*each))
-        }
+        arrays = _all_by_point(each, points.shape[1])
         if self.likelihood:
             arrays[self._log_likelihood] = log_likelihood_of(self.likelihood.scores(given))
         return JobOutput(arrays | {PARAMETERS: varied}, self._tally(arrays))
 
-    def derive(self, tile: Tile, cube: Path) -> JobOutput:
-        """0.1.0 did not store `solver`, but its other diagnostics tell."""
-        (stored,) = self.derivable
-        arrays = self.read_outcome_arrays(tile, cube, without=stored)
-        unknown = np.full(arrays["status"].shape, np.nan)
-        step, error = (arrays.get(name, unknown) for name in ("step", "error_estimate"))
-        arrays[stored] = infer_solver(arrays["status"], step, error)
-        return JobOutput({stored: arrays[stored]}, self._tally(arrays))
+    def restore(self, tile: Tile, arrays: dict[str, Array], outcomes: Collection[str]) -> JobOutput:
+        points = inputs.grid_points(self.experiment, tile)
+        shape = max(len(self.experiment.scenarios), 1), points.shape[1]
+        runs, quantities = self.runs_in(tile) // math.prod(shape), {x.name for x in self.quantities}
+        found = {
+            name: x.reshape(*shape, *([-1] if name in quantities else []), runs)
+            for name, x in arrays.items()
+            if name != PARAMETERS
+        }
+        if (solver := self.evaluator.diagnostics["solver"]) not in found:  # 0.1.0 stored none
+            unknown = np.full(found["status"].shape, np.nan)
+            step, error = (found.get(name, unknown) for name in ("step", "error_estimate"))
+            found[solver] = infer_solver(found["status"], step, error)
+        if any(map(is_unstored, outcomes)):
+            found = self._unstored_outcomes(tile, found) | found
+        return JobOutput(arrays | found, self._tally(found))
 
-    def read_outcome_arrays(self, tile: Tile, cube: Path, without: str = "") -> dict[str, Array]:
+    def _unstored_outcomes(self, tile: Tile, arrays: dict[str, Array]) -> dict[str, Array]:
+        scenarios, points = self._resolved(tile), arrays["status"].shape[1]
+        each = [
+            {name: np.moveaxis(x[i], 0, -2).reshape(-1, len(runs)) for name, x in arrays.items()}
+            | {"status": arrays["status"][i].ravel()}
+            for i, runs in enumerate(scenarios)
+        ]
+        for found, runs in zip(each, scenarios, strict=True):
+            self.evaluator.add_unstored_flags(found, runs)
+        return {name: x for name, x in _all_by_point(each, points).items() if is_unstored(name)}
+
+    def _resolved(self, tile: Tile) -> list[Runs]:
+        points, samples = inputs.grid_points(self.experiment, tile), tile.get("sample", slice(1))
+        return self.evaluator.resolve(
+            inputs.at_points(self.experiment, points, self.varied(samples))
+        )
+
+    def read_outcome_arrays(self, tile: Tile, cube: Path) -> dict[str, Array]:
         """What `outcomes` needs, from the cube: each (scenario, point, own..., run)."""
         scenarios = max(len(self.experiment.scenarios), 1)
         points = inputs.grid_points(self.experiment, tile).shape[1]
         runs = self.runs_in(tile) // (scenarios * points)
-        names = {*self.evaluator.diagnostics.values(), *self.roots, *self.keep_flags} - {without}
+        names = {*self.evaluator.diagnostics.values(), *self.roots, *self.keep_flags}
         return {
             name: read_tile(cube, self.variables[name], tile).reshape(
                 scenarios, points, *([-1] if name in self.roots else []), runs
@@ -139,10 +162,8 @@ class Ensemble(Stage):
 
     def unstored_outcome(self, name: str, tile: Tile) -> Flags:
         """That outcome, (scenario, point, run). It is not stored, and needs no integration."""
-        points = inputs.grid_points(self.experiment, tile)
-        given = inputs.at_points(self.experiment, points, self.varied(tile.get("sample", slice(1))))
-        each = [self.evaluator.unstored_flags(name, x) for x in self.evaluator.resolve(given)]
-        return _by_point(each, points.shape[1])
+        each = [self.evaluator.unstored_flags(name, x) for x in self._resolved(tile)]
+        return _by_point(each, inputs.grid_points(self.experiment, tile).shape[1])
 
     @cached_property
     def roots(self) -> list[str]:
@@ -178,6 +199,14 @@ class Ensemble(Stage):
 
 def _is_root(nodes: Sequence[Node]) -> bool:
     return any(node.op == "solve" for node in nodes)
+
+
+def _all_by_point(scenarios: list[dict[str, Array]], points: int) -> dict[str, Array]:
+    unflagged = np.zeros(scenarios[0]["status"].shape, bool)  # with no NaN, it lists no causes
+    return {
+        name: _by_point([x.get(name, unflagged) for x in scenarios], points)
+        for name in dict.fromkeys(chain(*scenarios))
+    }
 
 
 def _by_point(scenarios: list[Array], points: int) -> Array:

@@ -2,19 +2,26 @@
 
 import itertools
 import json
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from graphlib import TopologicalSorter
+from pathlib import Path
 from typing import Any
 
-from sweep.cube import chunks
+import numpy as np
+
+from kernels.arrays import Flags
+from sweep.cube import atomic, chunks
 from sweep.cube.records import JobRecord, JobRecords, job_name
 from sweep.cube.schema import CubeSchema
+from sweep.cube.stored import cube_key
 from sweep.cube.tiling import Tile
 from sweep.experiment import variables
 from sweep.experiment.description import digest, signature
 from sweep.experiment.experiment import Experiment
+from sweep.jobs import inputs
 from sweep.jobs.analysis import AnalysisStage
 from sweep.jobs.data import DataStage
 from sweep.jobs.dates import date_coordinate
@@ -23,7 +30,9 @@ from sweep.jobs.elasticity import Elasticities
 from sweep.jobs.ensemble import Ensemble
 from sweep.jobs.fit import FitStage
 from sweep.jobs.names import check_names
+from sweep.jobs.reuse import StoredStage, output_of
 from sweep.jobs.stage import Stage
+from sweep.version import software_versions
 
 
 @dataclass(frozen=True)
@@ -54,29 +63,23 @@ class Job:
         record = records.read(self.name)
         return record is not None and record.files == self.files
 
-    def usable_record(self, records: JobRecords) -> JobRecord | None:
-        """Its record, if the chunks are whole, and any that it lacks can be derived from them."""
-        record = records.read(self.name)
-        if record is None or not record.files.items() <= self.files.items():
-            return None
-        return record if self._lacking(record) <= set(self.stage.derivable) else None
+    def lost_files(self, cube: Path) -> list[str]:
+        return [name for name, size in self.files.items() if not atomic.has_size(cube / name, size)]
 
-    def run(self, records: JobRecords) -> None:
-        """Write the chunks, and then the record. An earlier version's chunks stay if they can."""
+    def record(self, tally: Mapping[str, int], versions: Mapping[str, str]) -> JobRecord:
+        return JobRecord(self.files, self.runs, dict(sorted(tally.items())), dict(versions))
+
+    def run(self, records: JobRecords, earlier: Sequence[StoredStage] = ()) -> None:
+        """Write the chunks, and then the record. What `earlier` cubes have is not computed."""
         tile, cube = self.tile, records.folder.cube
-        keys = set(self.stage.variables_in(tile))
-        if earlier := self.usable_record(records):
-            keys, output = self._lacking(earlier), self.stage.derive(tile, cube)
-        else:
-            output = self.stage.compute(tile, cube)
-        for key, variable in self.stage.variables.items():
-            if key in keys:
-                chunks.write_chunk(cube, variable, tile, output.arrays[key], records.path)
-        records.write(self.name, JobRecord(self.files, self.runs, output.tally))
-
-    def _lacking(self, record: JobRecord) -> set[str]:
-        variables = self.stage.variables_in(self.tile)
-        return {key for key, x in variables.items() if x.chunk_file(self.tile) not in record.files}
+        output, variables = (
+            output_of(self.stage, tile, cube, earlier),
+            self.stage.variables_in(tile),
+        )
+        for key, variable in variables.items():
+            chunks.write_chunk(cube, variable, tile, output.arrays[key], records.scratch)
+        atomic.sync_folders(cube / x.path for x in variables.values())
+        records.write(self.name, self.record(output.tally, software_versions()))
 
 
 class Plan:
@@ -113,12 +116,21 @@ class Plan:
             order.done(*ready)
         return rounds
 
-    def dependents(self, stages: Collection[Stage]) -> set[Stage]:
-        """The stages that need any of these, directly or through others."""
-        found: set[Stage] = set()
-        for stage in itertools.chain(*self.rounds):
-            if any(needed in stages or needed in found for needed in stage.needs):
-                found.add(stage)
+    def dependents(self, jobs: Iterable[Job]) -> set[Job]:
+        """Those that need any of these, directly or through others, at the same grid points."""
+        grid = inputs.grid_sizes(self.experiment)
+        touched: dict[Stage, Flags] = defaultdict(lambda: np.zeros([*grid.values()], bool))
+
+        def points(job: Job) -> tuple[slice, ...]:
+            return tuple(job.tile.get(name, slice(None)) for name in grid)
+
+        for job in jobs:
+            touched[job.stage][points(job)] = True
+        found = set()
+        for job in jobs_of([stage for stage in itertools.chain(*self.rounds) if stage.needs]):
+            if any(touched[x][points(job)].any() for x in job.stage.needs if x in touched):
+                touched[job.stage][points(job)] = True
+                found.add(job)
         return found
 
     @cached_property
@@ -128,6 +140,10 @@ class Plan:
     @cached_property
     def fingerprint(self) -> str:
         return digest(json.dumps(self.signature, sort_keys=True).encode())
+
+    @cached_property
+    def key(self) -> str:
+        return cube_key(self.fingerprint, self.schema.layout)
 
     @cached_property
     def schema(self) -> CubeSchema:

@@ -33,15 +33,16 @@ class Stage(ABC):
     variables: dict[str, Variable]
     runs_per_element = 0  # of the tiling
     needs: Sequence["Stage"] = ()  # whose chunks it reads, so that they must be done first
-    derivable: Collection[str] = ()  # variables that can be added to a job without redoing it
+    derivable: Collection[str] = ()  # variables that `restore` can make from the others
+    grows_along: str | None = None  # a dimension along which an earlier cube may have only a start
 
     @abstractmethod
     def compute(self, tile: Tile, cube: Path) -> JobOutput:
         """The arrays of one job."""
 
-    def derive(self, tile: Tile, cube: Path) -> JobOutput:
-        """The `derivable` arrays of a job that an earlier version did, and the job's tally."""
-        return self.compute(tile, cube)
+    def restore(self, tile: Tile, arrays: dict[str, Array], outcomes: Collection[str]) -> JobOutput:
+        """What `compute` gave, from its stored arrays. No other `outcomes` were counted then."""
+        return JobOutput(arrays)
 
     @property
     def group_attrs(self) -> dict[str, dict[str, Any]]:

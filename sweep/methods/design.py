@@ -43,6 +43,7 @@ class Design(ABC):
     Options: ClassVar[type[Section]]
     needs_independent_inputs: ClassVar[bool] = True
     needs_distributions: ClassVar[bool] = False  # though its inputs need not be independent
+    is_extensible: ClassVar[bool] = False  # a larger design begins with a smaller one's samples
     independent_rows: ClassVar[int] = 1  # the first so many are one sample of the inputs
 
     samples: int

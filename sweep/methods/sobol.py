@@ -1,11 +1,13 @@
 """`[sobol]`: a Saltelli design on a scrambled Sobol' sequence, for Sobol indices."""
 
+from typing import Annotated
+
 import numpy as np
 from pydantic import Field
 
 from kernels.arrays import Floats
 from kernels.errors import Mistake
-from kernels.reading.schema import Names, Section
+from kernels.reading.schema import Names, Number, Section
 from sweep.analyses.sobol import SobolIndices
 from sweep.analyses.summary import Summary
 from sweep.methods.design import Design, DesignContext, Samples
@@ -19,6 +21,7 @@ class SobolOptions(Section):
     """The keys of `[sobol]`."""
 
     samples: Samples
+    precision: Annotated[Number, Field(gt=0, lt=1)] | None = None
     second_order: bool = False
     groups: dict[str, Names] = Field(default_factory=dict)
 
@@ -27,6 +30,7 @@ class SaltelliDesign(Design):
     """The rows are the matrices A and B, and each with one factor's columns from the other."""
 
     Options = SobolOptions
+    is_extensible = True
     independent_rows = 2
 
     def __init__(self, options: SobolOptions, context: DesignContext) -> None:
@@ -57,6 +61,11 @@ class SaltelliDesign(Design):
         """The rows of one sample, or the terms of every pair."""
         pairs = len(self._factors) ** 2 if self.second_order else 0
         return max(len(self.labels) * self.row_count, pairs * _TERMS_OF_A_PAIR)
+
+    def close_pairs(self, count: int, move: float) -> Floats:
+        """(parameter, run): the first of A, and then each moved this share of the way to B."""
+        a, b = np.split(sobol_points(2 * len(self.labels), self.context.seed, 0, count), 2)
+        return self.scaled(np.hstack([a, a + move * (b - a)]))
 
     def generate(self, samples: slice) -> Floats:
         first, last, _ = samples.indices(self.samples)

@@ -2,6 +2,7 @@
 
 import json
 import re
+import tomllib
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import xarray as xr
 
 import sweep
 from sweep.cube.folder import ResultsFolder
+from sweep.cube.progress import read_progress
 from sweep.jobs import inputs
 from sweep.report.methods import methods_paragraph
 from tests.released.test_samples import assert_same_runs
@@ -27,8 +29,12 @@ def chunks_of(folder):
     return {name: x for name, x in inodes_of(folder).items() if re.search(r"/c(\.\d+)*$", name)}
 
 
-def chunks_but_efast(folder):
-    return {name: x for name, x in chunks_of(folder).items() if "/efast/" not in name}
+def designs_in(computed):
+    return {name.removeprefix("runs."): n for name, n in computed.items() if "runs." in name}
+
+
+def assert_same_bits(old, new):
+    xr.testing.assert_equal(old, new[list(old)])
 
 
 def went_to_lsoda(runs):
@@ -89,7 +95,9 @@ def test_it_is_finished_although_it_lacks_a_later_variable(unpack, rerun, new):
     assert inodes_of(folder) == before
 
 
-def test_its_efast_stays_with_a_notice_unless_the_folder_is_unfinished(unpack, command, data):
+def test_its_efast_stays_with_a_notice_unless_the_folder_is_unfinished(
+    unpack, command, data, computed
+):
     notice, folder = "eFAST indices are those of episweep 0.1.0", unpack("finished")
     before = chunks_of(folder)
     assert notice in command(data / "experiment.toml", "--out", folder, "--no-report").err
@@ -98,8 +106,7 @@ def test_its_efast_stays_with_a_notice_unless_the_folder_is_unfinished(unpack, c
     said = command(data / "experiment.toml", "--out", folder, "--no-report")
     assert "makes runs/efast differently" in said.out + said.err
     assert notice not in said.err
-    redone = {name for name, _ in before.items() - chunks_of(folder).items()}
-    assert {"/efast/" in name for name in redone} == {True}
+    assert set(designs_in(computed)) == {"efast"}
 
 
 def test_it_is_finished_although_it_lacks_a_whole_analysis(unpack, rerun):
@@ -120,21 +127,27 @@ def test_it_is_finished_although_it_lacks_a_whole_analysis(unpack, rerun):
 
 @pytest.mark.parametrize("parts", [[], ["1/3", "2/3"]], ids=["at once", "in parts"])
 def test_a_half_finished_one_is_completed_around_its_chunks(
-    unpack, command, data, rerun, old, new, parts
+    unpack, command, data, rerun, old, new, parts, computed
 ):
     folder = unpack("half-finished")
-    before = chunks_but_efast(folder)
+    left = {
+        x.title.removeprefix("runs/"): x.runs - x.runs_done for x in read_progress(folder).stages
+    }
     for part in parts:
         assert command(data / "experiment.toml", "--out", folder, "--part", part).status == 0
     results = rerun(folder)
-    assert before.items() < chunks_of(folder).items()
+    for design in set(DESIGNS) - {"efast"}:
+        assert designs_in(computed).get(design, 0) == left[design]
     assert_whole_and_consistent(results, old)
+    assert results.attrs["format_version"] == 2
+    assert "Every chunk matches" in command("status", folder, "--verify").out
     for path in ("runs/efast", "efast"):
         xr.testing.assert_equal(results[path], new[path])
     made, kept = (results["runs/lhs"].to_dataset().isel(mixing=i) for i in range(2))
     assert (made["solver"] == ROSENBROCK).any()
     assert not (made["solver"] == LSODA).any()
     assert (kept["solver"] == LSODA).any()
+    assert_same_bits(old["runs/lhs"].to_dataset().isel(mixing=1), kept)
     xr.testing.assert_equal(kept["solver"] == LSODA, went_to_lsoda(kept))
     assert results.attrs["versions"] == old.attrs["versions"]
     assert results.attrs["written_by"] == [
@@ -145,51 +158,70 @@ def test_a_half_finished_one_is_completed_around_its_chunks(
     assert inodes_of(folder) == finished
 
 
-def test_a_damaged_one_is_mended_and_each_old_run_gets_its_solver(unpack, rerun, old):
+def test_a_damaged_one_is_mended_and_each_old_run_gets_its_solver(unpack, rerun, old, computed):
     folder = unpack("finished")
-    before = chunks_but_efast(folder)
     next(folder.glob("cube.zarr/runs/sobol/prevalence/c.*")).unlink()
     results = rerun(folder)
     assert_whole_and_consistent(results, old)
-    redone = {name for name, _ in before.items() - chunks_of(folder).items()}
-    # The statistics of the runs that were made again must be those of the new runs.
-    assert {name.split("/")[1] for name in redone} == {"runs", "sobol"}
-    assert {name.split("/")[2] for name in redone if "/runs/" in name} == {"sobol"}
+    assert set(designs_in(computed)) == {"sobol", "efast"}
+    assert_same_bits(old["runs/lhs"].to_dataset(), results["runs/lhs"].to_dataset())
     runs = results["runs/lhs"].to_dataset()
     assert set(np.unique(runs["status"].where(went_to_lsoda(runs), 1))) == {1, 2, 4}
     assert set(np.unique(runs["status"].where(~went_to_lsoda(runs), 0))) == {0, 2, 4}
     xr.testing.assert_equal(runs["solver"] == LSODA, went_to_lsoda(runs))
 
 
-def test_a_job_that_lacks_a_later_statistic_gains_it_and_keeps_the_others(unpack, rerun, old):
+def test_lost_statistics_are_made_again_from_its_runs(unpack, rerun, old, computed):
     folder = unpack("finished")
-    for path in folder.glob(".sweep/*/analysis.lhs.*"):
-        record = json.loads(path.read_text())
-        for name in [name for name in record["files"] if name.startswith("prcc/")]:
-            del record["files"][name]
-            (folder / "cube.zarr" / name).unlink()
-        path.write_text(json.dumps(record))
-    before = chunks_but_efast(folder)
+    for path in folder.glob("cube.zarr/prcc/*/coefficient/c.*"):
+        path.unlink()
     results = rerun(folder)
-    assert before.items() < chunks_of(folder).items()
+    assert set(designs_in(computed)) == {"efast"}
     then = old["prcc/cases"].to_dataset()
     xr.testing.assert_allclose(results["prcc/cases"].to_dataset()[list(then)], then)
 
 
-def test_chunks_that_are_cut_differently_are_not_kept(unpack, rerun, old, monkeypatch):
+def test_runs_that_are_now_cut_differently_are_kept(unpack, rerun, old, monkeypatch, computed):
     folder = unpack("finished")
     edit_root(folder, lambda root: root["attributes"].update(complete=False))
-    before = chunks_of(folder)
+    assert len(list(folder.glob("cube.zarr/runs/lhs/status/c.*"))) > 1
     monkeypatch.setattr(inputs, "runs_per_job", lambda *_: 2048)
     results = rerun(folder)
     assert_whole_and_consistent(results, old)
     assert len(list(folder.glob("cube.zarr/runs/lhs/status/c.*"))) == 1
-    kept = {name for name, _ in before.items() & chunks_of(folder).items()}
-    assert not [name for name in kept if "/runs/lhs/status/" in name]
-    assert [name for name in kept if "/runs/sobol/status/" in name]
+    assert set(designs_in(computed)) == {"efast"}
+    assert_same_bits(old["runs/lhs"].to_dataset(), results["runs/lhs"].to_dataset())
 
 
-def test_chunks_of_the_same_size_in_another_order_are_not_kept(unpack, rerun):
+def test_its_sobol_samples_can_be_raised(unpack, data, old, computed):
+    experiment = tomllib.loads((data / "experiment.toml").read_text())
+    experiment["sobol"]["samples"] = 8
+    runs = sweep.run(experiment, unpack("finished"), report=False)["runs/sobol"].to_dataset()
+    assert computed["runs.sobol"] == old["runs/sobol/status"].size
+    assert set(designs_in(computed)) == {"sobol", "efast"}
+    assert_same_bits(old["runs/sobol"].to_dataset(), runs.isel(sample=slice(4)))
+
+
+def test_it_takes_new_words_and_keeps_its_chunks(unpack, command, data, old):
+    experiment, folder = tomllib.loads((data / "experiment.toml").read_text()), unpack("finished")
+    experiment["title"], model = "Renamed", experiment["model"]
+    model["time_unit"] = "week"
+    model["parameters"]["beta"] = {"value": 1, "unit": "1/week"}
+    model["outputs"]["prevalence"] = {"value": "lagged / 2", "about": "the share infected"}
+    before = chunks_of(folder)
+    results = sweep.run(experiment, folder, report=False)
+    assert chunks_of(folder) == before
+    assert (results.attrs["title"], results.attrs["format_version"]) == ("Renamed", 1)
+    assert results.attrs["experiment"]["parameters"]["beta"]["unit"] == "1/week"
+    assert results.attrs["experiment"]["methods"] == old.attrs["experiment"]["methods"]
+    assert results["runs/lhs/time"].attrs["unit"] == "week"
+    for path in ("runs/lhs/prevalence", "prcc/prevalence"):
+        assert results[path].attrs["long_name"] == "the share infected"
+    checked = command("status", folder, "--verify")
+    assert (checked.status, "only sizes could be checked" in checked.out) == (0, True)
+
+
+def test_chunks_of_the_same_size_in_another_order_are_not_kept(unpack, rerun, computed):
     def transpose(root):
         root["attributes"]["complete"] = False
         node = root["consolidated_metadata"]["metadata"]["runs/morris/prevalence"]
@@ -199,10 +231,8 @@ def test_chunks_of_the_same_size_in_another_order_are_not_kept(unpack, rerun):
     edit_root(folder, transpose)
     labels = folder / "cube.zarr/runs/sobol/mixing/c.0"
     labels.write_bytes(np.array([0.5, 0.25]).tobytes())
-    before = chunks_but_efast(folder)
     rerun(folder)
-    redone = {name.split("/")[2] for name, _ in before.items() - chunks_of(folder).items()}
-    assert redone & set(DESIGNS) == {"morris", "sobol"}
+    assert set(designs_in(computed)) == {"morris", "sobol", "efast"}
 
 
 def test_a_folder_with_an_array_that_this_version_does_not_know_is_not_added_to(unpack, rerun):

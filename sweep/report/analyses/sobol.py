@@ -72,6 +72,8 @@ def _unconverged(_: xr.DataTree, groups: Mapping[str, xr.Dataset]) -> Iterator[s
 
 
 def _samples_needed(view: OutputSlice) -> Iterator[str]:
+    if "precision" in view.results.attrs:  # its own sentence says more
+        return
     indices, has = view.of("sobol"), view.results.attrs["experiment"]["methods"]["sobol"]["samples"]
     if indices is not None and has < (needed := float(indices["samples_needed"])) < math.inf:
         reach = widest_interval(indices).item()
@@ -93,6 +95,13 @@ def _methods(results: xr.DataTree) -> Iterator[str]:
         "base samples on a scrambled Sobol' sequence (Saltelli et al., 2010; Jansen, 1999), with "
         "95% intervals from a bootstrap."
     )
+    if precision := results.attrs.get("precision"):
+        aim = f"every first-order and total index had an interval within ±{precision['wanted']:g}"
+        yield (
+            f"The base samples were doubled until {aim}."
+            if precision["met"]
+            else f"That was the limit set on the base samples, and was reached before {aim}."
+        )
     if groups := [f"`{name}`" for name in options["groups"]]:
         yield f"Parameters were grouped into {listing(groups)}."
     if "lhs" not in results.attrs["experiment"]["methods"]:

@@ -9,7 +9,7 @@ import scipy
 
 import sweep
 from sweep.cube.folder import ResultsFolder
-from sweep.execution import provenance
+from sweep.execution import changes, provenance
 from sweep.experiment.loading import load_experiment
 from sweep.jobs.plan import Plan
 from tests.sweep.execution.specimen import differences, files_of, inodes_of
@@ -189,6 +189,9 @@ def edit(originals, tmp_path):
         ('"S[old]" = "(1', '"S[young]" = "(1', "the events"),
         ("samples = 50", "samples = 51", "`samples` of [lhs]"),
         ("samples = 50", "samples = 50\ncorrelations = [['beta', 'gamma', 0]]", "`correlations`"),
+        ("samples = 64", "samples = 32", "`samples` of [sobol] changed from 64 to 32"),
+        ("samples = 64", "samples = 128\nsecond_order = true", "`second_order` of [sobol]"),
+        ("samples = 10", "samples = 20", "`samples` of [morris]"),
         ("samples = 64", "samples = 64\nsecond_order = true", "`second_order` of [sobol]"),
         ("['beta'], b = ['gamma']", "['gamma'], b = ['beta']", "`groups` of [sobol]"),
         ("samples = 10", "samples = 10\nlevels = 6", "`levels` of [morris]"),
@@ -199,8 +202,8 @@ def test_a_change_is_refused_by_name(edit, tmp_path, old, new, named):
     before, after = edit(old, new)
     assert before.fingerprint != after.fingerprint
     with pytest.raises(sweep.InputError, match=f"{re.escape(named)}.* Use --fresh"):
-        attrs = {"signature": before.signature}
-        provenance.check_same_experiment(after, attrs, ResultsFolder(tmp_path))
+        attrs = provenance.first_attrs(before)
+        changes.check_same_or_extended(after, attrs, ResultsFolder(tmp_path))
 
 
 @pytest.mark.parametrize(
@@ -258,6 +261,15 @@ def test_a_new_title_is_taken_over_and_nothing_computed(run, file, finished):
     assert sweep.open_results(finished).attrs["title"] == "Renamed"
 
 
+def test_new_units_and_descriptions_give_a_direct_runs_files(run, file, finished, computed):
+    described = 'seeded = { value = 10, unit = "people", about = "the first cases" }'
+    file.write_text(text := file.read_text().replace("seeded = 10", described))
+    assert run().status == 0
+    assert not computed
+    assert sweep.open_results(finished)["runs/lhs/seeded"].attrs["unit"] == "people"
+    assert differences(finished, experiment=text) == []
+
+
 def test_a_model_with_every_table_reversed_goes_on_to_the_same_numbers(command, run, file, out):
     assert run("--part", "1/2").status == 0
     model = tomllib.loads(command("models", "sir").out)
@@ -266,19 +278,26 @@ def test_a_model_with_every_table_reversed_goes_on_to_the_same_numbers(command, 
     assert differences(out) == ["cube.zarr/zarr.json"]  # which quotes the model
 
 
-def pretend(out, **changes):
+def pretend(out, **attrs):
     path = out / "cube.zarr/zarr.json"
     root = json.loads(path.read_text())
-    root["attributes"]["versions"] |= changes.pop("versions", {})
-    root["attributes"] |= changes
+    root["attributes"]["versions"] |= attrs.pop("versions", {})
+    root["attributes"] |= attrs
     path.write_text(json.dumps(root))
 
 
 @pytest.mark.parametrize("origin", [{"versions": {"episweep": "0.0.0"}}, {"layout": "another"}])
 def test_another_versions_finished_results_are_left_alone(run, finished, origin):
-    pretend(finished, title="Its own", **origin)
+    pretend(finished, **origin)
     before = files_of(finished)
     assert run().status == 0
+    assert files_of(finished) == before
+
+
+def test_a_later_versions_results_keep_their_title(run, finished):
+    pretend(finished, title="Its own", versions={"episweep": "99.0.0"})
+    before, result = files_of(finished), run()
+    assert (result.status, "keep their title" in result.err) == (0, True)
     assert files_of(finished) == before
 
 
@@ -290,9 +309,11 @@ def test_a_later_versions_results_are_not_added_to(run, finished):
     assert files_of(finished) == before
 
 
-def test_going_on_with_another_scipy_gets_a_warning(run, finished):
+def test_going_on_with_another_scipy_gets_a_stored_warning(command, run, finished):
     pretend(finished, complete=False, versions={"scipy": "1.0"})
     assert "begun with scipy 1.0" in run().err
     attrs = sweep.open_results(finished).attrs
     assert attrs["versions"]["scipy"] == "1.0"
     assert [x["scipy"] for x in attrs["written_by"]] == ["1.0", scipy.__version__]
+    assert any("begun with scipy 1.0" in sentence for sentence in attrs["warnings"])
+    assert "begun with scipy 1.0" in command("status", finished).out

@@ -181,3 +181,27 @@ def test_a_cluster_without_workers_is_waited_for_aloud(hire, submit, out):
     hire()
     assert client.wait() == 0
     assert differences(out) == []
+
+
+def with_another_numpy():
+    from sweep.version import software_versions
+
+    software_versions()["numpy"] = "1.0"
+
+
+def test_a_workers_own_versions_are_recorded_with_a_warning(hire, submit, out):
+    hire(setup=with_another_numpy)
+    assert submit().wait() == 0
+    attrs = sweep.open_results(out).attrs
+    assert [x["numpy"] for x in attrs["written_by"]] == [attrs["versions"]["numpy"], "1.0"]
+    assert any(re.search(r"numpy \S+ and go on with 1\.0", x) for x in attrs["warnings"])
+
+
+@pytest.mark.slow
+def test_workers_double_the_samples_as_threads_do(hire, submit, file, out):
+    text = file.read_text().replace("samples = 128", "samples = 1024\nprecision = 0.001")
+    file.write_text(text)
+    hire(), hire()
+    client = submit()
+    assert (client.wait(), "grows from 512 to 1,024" in client.printed) == (0, True)
+    assert differences(out, experiment=text) == []

@@ -8,7 +8,13 @@ from functools import cache, partial
 import pytest
 
 import sweep
-from tests.sweep.execution.processes import Trap, deafen_main_thread, limit_file_size, wait_until
+from tests.sweep.execution.processes import (
+    Trap,
+    command,
+    deafen_main_thread,
+    limit_file_size,
+    wait_until,
+)
 from tests.sweep.execution.specimen import ANALYSIS_CHUNK, RUN_CHUNK, differences, undisturbed
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and fork")
@@ -136,7 +142,20 @@ def test_a_straggler_cannot_write_into_another_experiments_cube(launch, finish, 
     finish(fresh=True)
     straggler.release()
     assert straggler.wait() == 1
+    assert "were replaced or deleted while this command" in straggler.printed
     assert "Traceback" not in straggler.printed
+    assert differences(out) == []
+
+
+@pytest.mark.parametrize("moment", [RUN_CHUNK, ANALYSIS_CHUNK, r"^os\.rename .*zarr/zarr\.json$"])
+def test_a_run_whose_folder_is_replaced_says_just_that(launch, finish, out, moment):
+    loser = launch("--workers", 1, trap=Trap(moment, kill=False))
+    loser.wait_in_trap()
+    finish(fresh=True)
+    loser.release()
+    assert loser.wait() == 1
+    (said,) = [line for line in loser.printed.splitlines() if line.startswith("error")]
+    assert "were replaced or deleted while this command" in said
     assert differences(out) == []
 
 
@@ -183,3 +202,18 @@ def test_a_full_disk_is_explained_and_the_cube_resumes(launch, run, finish, out,
     assert_not_taken_for_results(out)
     finish()
     assert differences(out) == []
+
+
+@pytest.mark.parametrize("moment", [r"\.partial$", r"^os\.rename .*report\.html$"])
+def test_no_old_report_appears_beside_a_cube_that_has_replaced_its_own(start, file, out, moment):
+    text = "parameters.a.uniform = [0, 1]\nmodel = { parameters.a = 0, outputs.y = 'a' }"
+    file.write_text(text)
+    sweep.run(file, out, report=False)
+    reporter = start(command, "report", out, trap=Trap(moment, kill=False))
+    reporter.wait_in_trap()
+    file.write_text(text.replace("[0, 1]", "[0, 2]"))
+    sweep.run(file, out, report=False, fresh=True)
+    reporter.release()
+    assert reporter.wait() == 1
+    assert "were replaced or deleted" in reporter.printed
+    assert sorted(path.name for path in out.iterdir()) == [".sweep", "cube.zarr"]
