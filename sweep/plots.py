@@ -14,12 +14,13 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from kernels.errors import InputError, Place, quoted, refusal, suggestion
+from sweep.findings.bifurcation import parameter_in
 from sweep.findings.decision import benefit_in
 from sweep.findings.output_slice import OutputSlice, group
 from sweep.findings.series import series_in
 from sweep.report.analyses import registry
 from sweep.report.analyses.entry import AnalysisEntry
-from sweep.report.figures import compartments, curves, grids, indices_over_time, samples
+from sweep.report.figures import branches, compartments, curves, grids, indices_over_time, samples
 from sweep.report.figures import decision as decision_figures
 from sweep.report.figures import posterior as posterior_figures
 from sweep.report.figures.canvas import Chart, NothingToDraw
@@ -27,6 +28,7 @@ from sweep.report.figures.selection import varying_grid
 from sweep.report.figures.series import series_figure
 
 __all__ = [
+    "bifurcation",
     "decision",
     "distribution",
     "fit",
@@ -94,6 +96,26 @@ def response(results: xr.DataTree, output: str, over: str | Sequence[str] = ()) 
     if len(names) > 2 or len(set(names)) < len(names):
         raise _refusal("`over` takes one dimension, or two different ones.")
     return _figure(grids.response, view, names)
+
+
+def bifurcation(
+    results: xr.DataTree, output: str | None = None, against: str | None = None
+) -> Figure:
+    """A state or a recorded output along the endemic branch, `against` R0 or the parameter.
+
+    By default, `prevalence` or else the sum of the infected states, against R0.
+    """
+    _check_results(results)
+    if "bifurcation" not in results.children:
+        raise _refusal("there is nothing to draw: the experiment has no [bifurcation].")
+    if output is not None:
+        stored = [str(x) for x in results["bifurcation"].data_vars if x in results["runs/baseline"]]
+        _check(output, stored, "a state or a recorded output")
+    if against is not None:
+        parameter = parameter_in(results)
+        _check(against, ["R0", parameter], f"`R0` or `{parameter}`")
+    against_r0 = None if against is None else against == "R0"
+    return _figure(branches.diagram, results, output or "", against_r0)
 
 
 def decision(results: xr.DataTree, over: str | None = None) -> Figure:

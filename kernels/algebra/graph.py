@@ -35,8 +35,9 @@ REDUCTIONS = ("final", "at", "peak", "peak_time", "first_time", "last_time", "in
 WITH_MEMORY = ("lag", "cumulative")  # they change during a run, and read its past
 COMPARISONS = ("lt", "le", "eq")
 THRESHOLDS = ("R0", "growth_rate")
+BIFURCATION = ("R0_critical", "backward")
 EQUILIBRIA = ("equilibrium", "equilibrium_eigenvalue")
-_PER_RUN = frozenset((*REDUCTIONS, *THRESHOLDS, *EQUILIBRIA, "solve", "window"))
+_PER_RUN = frozenset((*REDUCTIONS, *THRESHOLDS, *BIFURCATION, *EQUILIBRIA, "solve", "window"))
 _OWN_READS = {"state": _STATE, "time": _TIME, "reference": _REFERENCE}
 _OWN_READS |= dict.fromkeys(("Rt", *WITH_MEMORY), _STATE | _TIME | _RUN)
 

@@ -11,6 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from kernels.algebra.graph import (
+    BIFURCATION,
     EQUILIBRIA,
     REDUCTIONS,
     RT,
@@ -25,6 +26,7 @@ from kernels.algebra.graph import (
 )
 from kernels.arrays import Floats, Integers
 from kernels.codegen.interpreter import Formula
+from kernels.evaluation.bifurcation import Continued
 from kernels.evaluation.combinations import Combination
 from kernels.evaluation.coupling import Inputs, needs_a_copy
 from kernels.evaluation.differences import DifferenceControl
@@ -39,7 +41,7 @@ from kernels.thresholds.effective import EffectiveReproduction
 from kernels.thresholds.equilibrium import Equilibrium
 from kernels.thresholds.periodic.reproduction import AnyReproduction, reproduction_of
 
-_WITH_A_SOLVER = (*REDUCTIONS, *THRESHOLDS, *EQUILIBRIA, "solve", "reference")
+_WITH_A_SOLVER = (*REDUCTIONS, *THRESHOLDS, *BIFURCATION, *EQUILIBRIA, "solve", "reference")
 _CLOSED_FORM = 2  # states that infections enter, up to which Rt is a short expression
 
 
@@ -193,6 +195,10 @@ class _Scenario:
         return reproduction_of(self.model, parameter_leaves(self.model), self.settings)
 
     @cached_property
+    def _continued(self) -> Continued:
+        return Continued(self.model, self.settings)
+
+    @cached_property
     def _equilibrium(self) -> Equilibrium:
         inner = [x.args[0] for x in self._solved if x.op == "equilibrium"]
         inner = self._with_rt(substitute(inner, self._early_placeholders))
@@ -236,6 +242,10 @@ class _Scenario:
             threshold = self._reproduction.evaluate(runs.values, initial, "growth_rate" in by_kind)
             found |= {"R0": threshold.r0, "growth_rate": threshold.growth_rate}
             results.note(R0_status=threshold.status)
+        if by_kind.keys() & BIFURCATION:
+            critical = self._continued.critical(runs, initial)
+            found |= {"R0_critical": critical.r0, "backward": critical.backward}
+            results.note(bifurcation_status=critical.status)
         if by_kind.keys() & EQUILIBRIA:
             equilibria = self._equilibrium.evaluate(values, initial)
             nodes = [node for node in self._solved if node.op == "equilibrium"]

@@ -1,6 +1,7 @@
 """From the tables of a model file, and of an experiment over it, to a `Model`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -9,6 +10,7 @@ from kernels.algebra import graph
 from kernels.algebra.derivatives import gradients
 from kernels.algebra.graph import ONE, ZERO, Node, Reads, apply, leaves, substitute
 from kernels.errors import Mistake, Problems, quoted
+from kernels.language.bifurcation import declare_outputs, read_bifurcation
 from kernels.language.document import Described, Layer, ModelFile, OutputEntry
 from kernels.language.entries import Entry, Written, read_keys
 from kernels.language.events import held_parameters, names_set, read_events, with_states_of_events
@@ -117,6 +119,7 @@ class _Builder:
             quantities=self._quantities(),
             requirements=self.scope.lowering.requirements.closed(self.scope.values),
         )
+        model = replace(model, bifurcation=read_bifurcation(self.layers, model, self.scope))
         self._check_whole(model)
         self._explain_misplaced_keys()
         self.scope.held = held_parameters(model.system)
@@ -173,6 +176,8 @@ class _Builder:
                 self.scope.declare_name("Rt", "definition")  # so not recorded unless named
                 self.scope.values[name_leaf("Rt")] = graph.RT
                 self.described["Rt"] = {"about": "effective reproduction number"}
+        if self._gives("bifurcation"):
+            self.described |= declare_outputs(self.scope, own)
         entries: dict[str, Entry] = {}
         for keys in definitions:
             entries = _overlaid(entries, self._declare(keys, "definition"))

@@ -106,6 +106,13 @@ class EventEntry(Section):
     about: str = ""
 
 
+class BifurcationEntry(Section):
+    """`[bifurcation]`, as written."""
+
+    parameter: str
+    between: Annotated[Bracket, BeforeValidator(_as_lists)]
+
+
 class Additions(Section):
     """The tables that an experiment can add to its model."""
 
@@ -119,6 +126,7 @@ class Additions(Section):
     disease_free: dict[str, Any] = Field(default_factory=dict)
     outputs: dict[str, Any] = Field(default_factory=dict)
     events: list[EventEntry] = Field(default_factory=list)
+    bifurcation: BifurcationEntry | None = None
 
 
 class ModelFile(Additions):

@@ -11,6 +11,7 @@ import numpy as np
 
 from kernels.algebra.elementwise import each, table
 from kernels.algebra.graph import (
+    BIFURCATION,
     NAN,
     ONE,
     REDUCTIONS,
@@ -69,6 +70,7 @@ _EXPECTED_NAMES |= dict.fromkeys(
     ("R0", "Rt", "growth_rate"),
     " It is derived once the model has `infected` and [new_infections].",
 )
+_EXPECTED_NAMES |= dict.fromkeys(BIFURCATION, " It is derived once there is a [bifurcation].")
 
 
 def _negation(x: Node) -> Node:

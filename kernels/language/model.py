@@ -103,6 +103,14 @@ class Interpolation:
     last: Node
 
 
+@dataclass(frozen=True)
+class Bifurcation:
+    """The parameter along which the endemic branch is followed, and its two bounds."""
+
+    label: str
+    between: Sequence[Node]
+
+
 @dataclass(frozen=True, eq=False)
 class System:
     """What a solver needs: each state's rate, and the events, timed and triggered."""
@@ -162,6 +170,7 @@ class Model:
     disease_free: Mapping[Node, Node] = field(default_factory=dict)
     conserved: tuple[Mapping[Node, float], ...] = ()  # the weight of each state in each total
     period: Node | None = None  # with which the rates repeat, for R0
+    bifurcation: Bifurcation | None = None
     requirements: Mapping[Violation, Node] = field(default_factory=dict)  # 0 where violated
     interpolations: tuple[Interpolation, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -182,6 +191,10 @@ class Model:
     def derives(self, name: str) -> bool:
         """Whether this name, such as `growth_rate`, is the engine's output and not the model's."""
         return name in self.quantities and self.quantities[name].nodes[0].op == name
+
+    def derived(self, op: str) -> Quantity:
+        """An output such as `backward`, though its name gave way to one of the model's."""
+        return next(x for x in self.quantities.values() if x.typical_nodes[0].op == op)
 
     @property
     def derives_r0(self) -> bool:

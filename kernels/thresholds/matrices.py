@@ -1,6 +1,7 @@
 """Sparse matrices of expressions, evaluated and solved for many runs."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from kernels.algebra.indexed import terms
 from kernels.arrays import Floats, Integers
 from kernels.codegen.interpreter import Formula
 from kernels.codegen.sharing import first_rows
+from kernels.thresholds.unrolled import flattened, solve_with_pivoting, unknown_matrix
 
 _SparseRow = tuple[Integers, Floats]  # some columns, and the values there, (column, run)
+_LARGEST_UNROLLED = 12  # rows
 
 
 class MatrixFormula:
@@ -95,11 +98,32 @@ def batches(count: int, size: int) -> Iterator[slice]:
 
 
 def solve_each(matrices: Floats, vectors: Floats) -> Floats:
-    """Solve (run, row, column) for (run, row). A singular matrix gives NaN for its run alone."""
+    """Solve (run, row, column) for (run, row), or for several such along a last axis.
+
+    A singular matrix gives NaN for its run alone.
+    """
+    if vectors.ndim == 2:
+        return solve_each(matrices, vectors[..., None])[..., 0]
     try:
-        return np.asarray(np.linalg.solve(matrices, vectors[..., None])[..., 0], float)
+        return np.asarray(np.linalg.solve(matrices, vectors), float)
     except np.linalg.LinAlgError:
         regular = np.isfinite(np.linalg.slogdet(matrices)[1])
         solutions = np.full(vectors.shape, np.nan)
-        solutions[regular] = np.linalg.solve(matrices[regular], vectors[regular, :, None])[..., 0]
+        solutions[regular] = np.linalg.solve(matrices[regular], vectors[regular])
         return solutions
+
+
+def solve_across_lanes(matrices: Floats, right: Floats) -> Floats:
+    """A^-1 B, each (row, column, run). Not finite where A is singular."""
+    size, columns, count = right.shape
+    if size <= _LARGEST_UNROLLED:
+        flat = matrices.reshape(size * size, count), right.reshape(size * columns, count)
+        return _elimination(size, columns)(*flat).reshape(right.shape)
+    a, b = np.moveaxis(matrices, -1, 0), np.moveaxis(right, -1, 0)
+    return np.moveaxis(solve_each(a, b), 0, -1)
+
+
+@cache
+def _elimination(size: int, columns: int) -> Formula:
+    a, b = unknown_matrix("a", size, size), unknown_matrix("b", size, columns)
+    return Formula(flattened(solve_with_pivoting(a, b)), flattened(a), flattened(b))

@@ -69,7 +69,7 @@ class RestrictedJacobian:
     def correction(self, values: Floats, x: Floats, projector: Floats) -> Floats:
         """Newton's, (state, run), which keeps the totals. Not finite where there is none."""
         # What rounding adds to a total is taken from its states by size, to spare the small ones.
-        jacobian, fastest = self.matrix(values, x, _shares(projector, x)[:, None] * projector)
+        jacobian, fastest = self.matrix(values, x, shares_of(projector, x)[:, None] * projector)
         # On a line of equilibria the Jacobian is singular; this picks the point that x flows to.
         jacobian[np.diag_indices(len(x))] -= SHIFT * fastest
         return -solve_each(np.moveaxis(jacobian, -1, 0), self.rates(values, x).T).T
@@ -89,11 +89,12 @@ def pooled(projector: Floats, sizes: Floats) -> Floats:
 def with_totals_of(start: Floats, x: Floats, projector: Floats) -> Floats:
     """`x`, with a small drift in its totals taken from their states by size."""
     for _ in range(_RESTORATIONS):
-        x = x - _shares(projector, x) * projected(projector, x - start)
+        x = x - shares_of(projector, x) * projected(projector, x - start)
     return x
 
 
-def _shares(projector: Floats, x: Floats) -> Floats:
+def shares_of(projector: Floats, x: Floats) -> Floats:
+    """Each state's size, against those that share a total with it."""
     sizes = pooled(projector, np.abs(x))
     return np.divide(np.abs(x), sizes, out=np.ones(x.shape), where=sizes > 0)
 

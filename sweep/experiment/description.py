@@ -15,6 +15,7 @@ from kernels.language.parameters import Parameter
 from kernels.reading.dates import iso
 from kernels.reading.schema import Section
 from sweep.experiment import variables
+from sweep.experiment.bifurcation import describe_bifurcation
 from sweep.experiment.data import Series
 from sweep.experiment.dates import Dates
 from sweep.experiment.experiment import Experiment
@@ -74,6 +75,7 @@ def describe_experiment(experiment: Experiment) -> dict[str, Any]:
             "methods": {name: options.model_dump() for name, options in file.methods.items()},
             **({"decision": {"benefit": x.benefit.name}} if (x := experiment.decision) else {}),
             **file.model_dump(include=additions, exclude_defaults=True),
+            **describe_bifurcation(experiment),
         }
     )
     return described
@@ -170,6 +172,8 @@ def signature(experiment: Experiment) -> dict[str, str]:
         ]
     if model.period:
         parts["the period"] = digests([model.period])
+    if model.bifurcation:
+        parts["[bifurcation]"] = model.bifurcation.label, digests(model.bifurcation.between)
     if experiment.calendar.start:
         parts["the dates"] = iso(experiment.calendar.start), experiment.calendar.days
     if experiment.reference:

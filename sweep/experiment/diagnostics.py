@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from kernels.algebra.graph import EQUILIBRIA, THRESHOLDS, Node
+from kernels.algebra.graph import BIFURCATION, EQUILIBRIA, THRESHOLDS, Node
 from kernels.arrays import Array, Flags, Floats, Integers
 from kernels.integration.status import Solver, Status
 from kernels.language.model import Model
+from kernels.thresholds.bifurcation.critical import BranchStatus
 from kernels.thresholds.equilibrium import EquilibriumStatus
 from kernels.thresholds.next_generation import R0Status
 from sweep.experiment.names import free_name
@@ -50,6 +51,7 @@ DIAGNOSTICS = {
     "equilibrium_status": Diagnostic(
         "why there is no equilibrium", EquilibriumStatus, reserved=True
     ),
+    "bifurcation_status": Diagnostic("why there is no R0_critical", BranchStatus),
 }
 RESERVED = {name for name, diagnostic in DIAGNOSTICS.items() if diagnostic.reserved}
 
@@ -63,6 +65,7 @@ def diagnostics_of(model: Model, nodes: Sequence[Node], taken: Iterable[str]) ->
     names = ["status", "solver", *(["step", "error_estimate"] if model.system.rates else [])]
     names += ["R0_status"] if used & set(THRESHOLDS) else []
     names += ["equilibrium_status"] if used & set(EQUILIBRIA) else []
+    names += ["bifurcation_status"] if used & set(BIFURCATION) else []
     folded = {spelling for name in taken for spelling in (name, name.casefold())}
     return {name: name if name in RESERVED else free_name(name, folded) for name in names}
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from kernels import limits
-from kernels.algebra.graph import number
+from kernels.algebra.graph import BIFURCATION, number
 from kernels.algebra.indexed import LONG
 from kernels.errors import InputError, Mistake, Place, Problems
 from kernels.integration.settings import Settings
@@ -199,7 +199,8 @@ class _Loader:
             with self.problems.at(self.place / "record"):
                 quantity = variables.find_quantity(model, name)
                 found[quantity.name] = quantity
-        return list(found.values())
+        gained = [model.derived(op) for op in BIFURCATION] if model.bifurcation else []
+        return list((found | {x.name: x for x in gained}).values())
 
     def _reference(self, scenarios: list[str]) -> int:
         with self.problems.at(self.place / "reference"):

@@ -67,6 +67,12 @@ def derived_rates(results: xr.DataTree) -> set[str]:
     return {name for name in _RATES if name in results["runs/baseline"] and name not in own}
 
 
+def bifurcation_name(results: xr.DataTree, ours: str) -> str:
+    """Under which `backward`, `point` and the like are stored; empty without `[bifurcation]`."""
+    described = results.attrs["experiment"].get("bifurcation")
+    return described["names"][ours] if described else ""
+
+
 def outputs_by_interest(results: xr.DataTree) -> list[str]:
     """The recorded outputs: R0 and prevalence first, and the rates that explain others last."""
     names = results.attrs["experiment"]["record"]

@@ -8,7 +8,7 @@ import xarray as xr
 
 from sweep.findings import fit
 from sweep.findings.formatting import distinguishable, listing, number, percent
-from sweep.findings.output_slice import OutputSlice, dates_in, grid_of, shares_of
+from sweep.findings.output_slice import OutputSlice, bifurcation_name, dates_in, grid_of, shares_of
 from sweep.findings.ranking import Measure
 
 _LEADING = 3
@@ -38,6 +38,8 @@ def _value(view: OutputSlice) -> str:
     elif summary["constant"]:
         text = f"is {view.value_text(summary['mean'], 4)} in every {sample}"
         text += ", within solver and rounding error" if summary["mean"] == 0 else ""
+    elif view.name == bifurcation_name(view.results, "backward"):
+        text = f"is 1 in {percent(summary['mean'])} of {samples}"
     else:
         text = f"has a median of {median}, and 95% of {samples} lie from {low} to {high}"
     probability = float(summary.get("probability_above_1", math.nan))

@@ -12,7 +12,7 @@ import xarray as xr
 from sweep.estimators.missingness import IN_TAIL
 from sweep.estimators.statistic import MOST_FAILED
 from sweep.findings.formatting import label_text, listing, percent
-from sweep.findings.output_slice import statistic
+from sweep.findings.output_slice import bifurcation_name, statistic
 
 HEAVY_TAILS = 20  # kurtosis; an exponential has 9
 _UNCONVERGED = 0.1  # half-width of an index
@@ -120,14 +120,13 @@ def constancy(dataset: xr.Dataset) -> Iterator[OutputWarning]:
         )
 
 
-def heavy_tails(name: str, indices: xr.Dataset, what: str) -> Iterator[str]:
+def heavy_tails(results: xr.DataTree, name: str, indices: xr.Dataset, what: str) -> Iterator[str]:
     kurtosis = at_the_end(indices["kurtosis"])
     if (heavy := kurtosis > HEAVY_TAILS).any():
         where = where_flagged(heavy, kurtosis.notnull())
-        yield (
-            f"`{name}` has heavy tails{where}, so a few runs decide its {what}: "
-            f"analyse an output `log({name})` too."
-        )
+        is_a_flag = name == bifurcation_name(results, "backward")
+        cure = "take more samples" if is_a_flag else f"analyse an output `log({name})` too"
+        yield f"`{name}` has heavy tails{where}, so a few runs decide its {what}: {cure}."
 
 
 def widest_interval(indices: xr.Dataset) -> xr.DataArray:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from kernels.algebra.graph import THRESHOLDS, Node, walk
+from kernels.algebra.graph import BIFURCATION, THRESHOLDS, Node, walk
 from kernels.arrays import Array, Flags, Floats
 from kernels.evaluation.evaluator import Evaluator
 from kernels.evaluation.once import SolvedOnce
@@ -144,7 +144,7 @@ class BatchEvaluator:
     def uses_threshold(self) -> bool:
         """Whether R0 or the growth rate is computed, if only to solve for a parameter."""
         nodes = walk([*self._nodes, *self._resolver.solved.values(), *self._once.solved.values()])
-        return any(node.op in THRESHOLDS for node in nodes)
+        return any(node.op in (*THRESHOLDS, *BIFURCATION) for node in nodes)
 
     @cached_property
     def threshold_check(self) -> ThresholdCheck:

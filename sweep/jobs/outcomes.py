@@ -39,6 +39,22 @@ _PHRASES = {
     "R0_status:inaccurate": "have no R0, since it could not be found to the tolerance",
     "equilibrium_status:not_approached": "approach no equilibrium",
     "equilibrium_status:periodic_forcing": "have no equilibrium, since their rates keep changing",
+    "bifurcation_status:still_falling": (
+        "have no R0_critical, since the endemic branch leaves `between` while R0 still falls. "
+        "Widen `between`, or follow another parameter"
+    ),
+    "bifurcation_status:lost": (
+        "have no R0_critical, since the endemic branch was lost, as it is where a rate jumps"
+    ),
+    "bifurcation_status:no_threshold": (
+        "have neither R0_critical nor a direction, since R0 does not cross 1 within `between`. "
+        "Widen it, or follow another parameter"
+    ),
+    "bifurcation_status:no_branch": (
+        "have no R0_critical, since no single endemic branch leaves R0 = 1, as in a closed "
+        "population whose susceptibles are not renewed"
+    ),
+    "bifurcation_status:no_r0": "have no R0_critical, since they have no R0 along `between`",
     NOT_AT_REST: (
         "have a [disease_free] state that is not at rest, so R0 is no threshold there. Write it in "
         "terms of the parameters, or leave it out to have it found"

@@ -23,6 +23,7 @@ from sweep.experiment.description import digest, signature
 from sweep.experiment.experiment import Experiment
 from sweep.jobs import inputs
 from sweep.jobs.analysis import AnalysisStage
+from sweep.jobs.bifurcation import BifurcationStage
 from sweep.jobs.data import DataStage
 from sweep.jobs.dates import date_coordinate
 from sweep.jobs.decision import DecisionStage
@@ -103,7 +104,8 @@ class Plan:
             self.analyses.append(DecisionStage(compared, decision.benefit))
         of_data: list[Stage] = [FitStage(experiment)] if experiment.fit_options else []
         of_data += [DataStage(experiment)] if experiment.data else []
-        self.stages = {x.name: x for x in (*self.simulations, *of_data, *self.analyses)}
+        branches = [BifurcationStage(experiment)] if experiment.model.bifurcation else []
+        self.stages = {x.name: x for x in (*self.simulations, *branches, *of_data, *self.analyses)}
 
     @cached_property
     def rounds(self) -> list[list[Stage]]:

@@ -72,8 +72,9 @@ def _parts(results: xr.DataTree) -> Iterator[tuple[list[str], str, xr.Dataset]]:
         leading = [*entry.leading_columns]
         leading += [name for x in entry.measures for name in (x.variable, *x.interval)]
         overall = results[entry.group].to_dataset()
-        for own, dataset in _split(overall, set(entry.extra_tables), leading).items():
-            extra = [entry.extra_tables[x] for x in own]
+        strata = set(baseline.dims) - points
+        for own, dataset in _split(overall, {*strata, *entry.extra_tables}, leading).items():
+            extra = [entry.extra_tables.get(x, x) for x in own]
             yield [entry.group, *extra], ": ".join([entry.title, *extra]), dataset
         for name in outputs_by_interest(results):
             if (statistics := group(results, entry.group, name)) is None:

@@ -10,6 +10,7 @@ from sweep.findings.output_slice import OutputSlice, dates_in, grid_of, group, o
 from sweep.findings.ranking import Measure, ranked
 from sweep.findings.warnings import OutputWarning, constancy, failures, sentence_of
 from sweep.report.analyses import (
+    bifurcation,
     decision,
     efast,
     elasticity,
@@ -32,6 +33,7 @@ ANALYSES = [
     morris.ENTRY,
     first_order.ENTRY,
     elasticity.ENTRY,
+    bifurcation.ENTRY,
     decision.ENTRY,
 ]
 

@@ -73,14 +73,20 @@ def _with_thresholds(
     return x, level, growth, eigenvalue
 
 
+def draw_branch(
+    canvas: Canvas, panel: Axes, x: Floats, y: Floats, label: str, colour: str, line: str
+) -> None:
+    if np.isfinite(y).any():
+        style = {"color": colour, "linewidth": 1.8, "linestyle": line}
+        draw_line(panel, x, y, style)
+        canvas.explain(label, swatch(style))
+
+
 def _draw_branches(
     canvas: Canvas, panel: Axes, x: Floats, level: Floats, growth: Floats, eigenvalue: Floats
 ) -> None:
     def branch(label: str, y: Floats, holds: Flags, colour: str, line: str) -> None:
-        if np.isfinite(y := np.where(holds, y, np.nan)).any():
-            style = {"color": colour, "linewidth": 1.8, "linestyle": line}
-            draw_line(panel, x, y, style)
-            canvas.explain(label, swatch(style))
+        draw_branch(canvas, panel, x, np.where(holds, y, np.nan), label, colour, line)
 
     at_threshold, nothing = growth == 0, np.zeros_like(x)
     branch("disease-free, stable", nothing, (growth <= 0) & (growth < 0).any(), BLUE, "-")

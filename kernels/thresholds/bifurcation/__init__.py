@@ -1,0 +1,1 @@
+"""The endemic equilibria along one parameter, by pseudo-arclength continuation."""
