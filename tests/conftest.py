@@ -1,4 +1,5 @@
 import itertools
+import os
 import threading
 from collections import Counter
 from types import SimpleNamespace
@@ -8,6 +9,9 @@ import pytest
 import sweep
 from sweep.cli.main import main
 from sweep.jobs.plan import Stage
+
+if "WITH_SLURM_DIR" not in os.environ:  # `sweep batch` must not ask this machine's own cluster
+    os.environ["SLURM_CONF"] = os.devnull
 
 
 @pytest.fixture

@@ -2,25 +2,27 @@
 
 Numba's own cache keeps an index that racing writers can mix up, and runs a damaged file. Here each
 entry is one file, named after all that went into it, checked when read and replaced in one step.
+
+That takes private parts of Numba. If they change, everything is compiled without the disk.
 """
 
 import hashlib
+import logging
 import os
 import pickle
 import sys
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import llvmlite
 import numba
 import platformdirs
-from numba.core import serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
+
+from kernels.errors import Place, refusal
 
 Compiled = Callable[..., Any]
 
@@ -31,9 +33,48 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 def compiled(function: Compiled) -> Compiled:
     """Compile on first use, unless it is on disk."""
+    if numba.config.DISABLE_JIT:
+        return _refuse_to_interpret
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    dispatcher._cache = DiskCache(function)
+    with _unless_numba_has_changed():
+        dispatcher._cache = DiskCache(function, dispatcher._cache)
     return dispatcher  # type: ignore[no-any-return]
+
+
+def c_function(function: Compiled, signature: Any) -> Any:
+    """Compile now, unless it is on disk, to code with an `address` for compiled callers."""
+    if numba.config.DISABLE_JIT:
+        _refuse_to_interpret()
+    with _unless_numba_has_changed():
+        from numba.core.ccallback import CFunc
+
+        code: Any = CFunc(function, (signature.args, signature.return_type), {}, {"_nrt": False})
+        code._cache = DiskCache(function, code._cache)
+        code.compile()
+        return code
+    return numba.cfunc(signature, _nrt=False)(function)
+
+
+def _refuse_to_interpret(*_: Any) -> NoReturn:
+    cause = "episweep's kernels exist only as compiled code. Unset this variable, or set it to 0."
+    raise refusal(Place("NUMBA_DISABLE_JIT"), cause)
+
+
+@contextmanager
+def _unless_numba_has_changed() -> Iterator[None]:
+    try:
+        yield
+    except (ImportError, AttributeError, TypeError, ValueError, LookupError):
+        _warn_once()
+
+
+@cache
+def _warn_once() -> None:
+    logging.getLogger("sweep").warning(
+        "Compiled code cannot be kept on disk with Numba %s, so each command compiles it again. "
+        "The results are the same. To start sooner, upgrade episweep or install an earlier Numba.",
+        numba.__version__,
+    )
 
 
 def subroutine(function: Compiled) -> Compiled:
@@ -52,22 +93,32 @@ def cache_folder() -> Path:
     return Path(chosen or platformdirs.user_cache_dir("episweep"))
 
 
-class DiskCache(NullCache):  # type: ignore[misc]
-    """What Numba asks before and after it compiles a function."""
+class DiskCache:
+    """What Numba asks before and after it compiles a function. `usual` answers all else."""
 
-    def __init__(self, function: Compiled) -> None:
-        self._function = function
+    def __init__(self, function: Compiled, usual: Any) -> None:
+        self._function, self._usual = function, usual
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        content = _read(self._path(signature, context))
-        if content is None:
-            return None
-        # Numba's cache would first set up the whole compiler, which takes far longer.
-        return CompileResult._rebuild(context, *pickle.loads(content))
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._usual, name)
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        if not result.library.has_dynamic_globals:  # addresses, which hold in this process only
-            _write(self._path(signature, result.target_context), serialize.dumps(result._reduce()))
+    def load_overload(self, *arguments: Any, **options: Any) -> Any:
+        with _unless_numba_has_changed():
+            from numba.core.compiler import CompileResult
+
+            signature, context = (*arguments, *options.values())
+            if content := _read(self._path(signature, context)):
+                # Numba's cache would first set up the whole compiler, which takes far longer.
+                return CompileResult._rebuild(context, *pickle.loads(content))
+        return None
+
+    def save_overload(self, *arguments: Any, **options: Any) -> None:
+        with _unless_numba_has_changed():
+            from numba.core.serialize import dumps
+
+            signature, result = (*arguments, *options.values())
+            if not result.library.has_dynamic_globals:  # addresses, which hold in one process only
+                _write(self._path(signature, result.target_context), dumps(result._reduce()))
 
     def _path(self, signature: Any, context: Any) -> Path:
         cpu = context.codegen().magic_tuple()

@@ -12,10 +12,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
-from kernels.codegen.cache import DiskCache
+from kernels.codegen.cache import c_function
 from kernels.codegen.dataflow import Dataflow
 from kernels.codegen.emitter import Emitter
 from kernels.codegen.storage import Storage
@@ -89,8 +88,4 @@ def _compile(request: _Request) -> Any:
 
     # Symbols and cache entries are told apart by the function's name.
     kernel.__qualname__ = f"kernel_{request.digest}"
-    signature = (types.CPointer(types.float64), types.int64), types.void
-    function: Any = CFunc(kernel, signature, locals={}, options={"_nrt": False})
-    function._cache = DiskCache(kernel)
-    function.compile()
-    return function
+    return c_function(kernel, types.void(types.CPointer(types.float64), types.int64))

@@ -4,16 +4,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba.core import cgutils
-from numba.core.registry import cpu_target
 
 DOUBLE, INT32, INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 
 
 def cpu_has(feature: str) -> bool:
     """Whether the processor that Numba compiles for has a feature, by LLVM's name for it."""
-    _, _, features = cpu_target.target_context.codegen().magic_tuple()
+    try:
+        from numba.core.registry import cpu_target
+
+        _, _, features = cpu_target.target_context.codegen().magic_tuple()
+    except (ImportError, AttributeError, TypeError, ValueError):  # these parts are private
+        features = binding.get_host_cpu_features().flatten()
     return f"+{feature}" in features.split(",")
 
 

@@ -12,7 +12,7 @@ from sweep.cli.terminal import TerminalMonitor, duration_text, show, show_table
 from sweep.execution.disk import size_text
 from sweep.execution.doubling import FIRST_SAMPLES, Doubling
 from sweep.execution.memory import memory_warnings
-from sweep.execution.queues import jobqueue_class
+from sweep.execution.queueing.cluster import jobqueue_class
 from sweep.execution.threads import default_workers
 from sweep.experiment.data import Series
 from sweep.experiment.dates import Dates
@@ -23,6 +23,7 @@ from sweep.experiment.warnings import experiment_warnings
 from sweep.findings.formatting import label_text, listing, number
 from sweep.findings.series import error_text
 from sweep.jobs import preflight, timing
+from sweep.jobs.names import portability_warnings
 from sweep.jobs.outcomes import phrase
 from sweep.jobs.plan import Plan
 
@@ -50,6 +51,7 @@ def command(options: Namespace) -> None:
         show(f"Note: {note}")
     for warning in [
         *experiment_warnings(experiment),
+        *portability_warnings(plan.schema.nodes),
         *preflight.step_warnings(plan),
         *memory_warnings(plan),
         *(basis.warnings if basis else ()),

@@ -96,7 +96,7 @@ class DaskExecutor:
     client: Any
     payload: WorkerPayload
     monitor: Monitor
-    on_poll: Callable[[set[str]], None] = lambda workers: None  # called while waiting
+    on_poll: Callable[[], None] = lambda: None  # called while waiting
     _payloads: dict[str | None, Any] = field(default_factory=dict, init=False)
     shortest_task = 0.02
 
@@ -168,6 +168,7 @@ class DaskExecutor:
     def _wait_for(self, future: Any) -> None:
         had_workers = True
         while not future.done():
+            self.on_poll()
             try:
                 future.exception(timeout=_SECONDS_BETWEEN_CALLS)
             except TimeoutError:
@@ -175,7 +176,6 @@ class DaskExecutor:
                 if had_workers and not workers:
                     self.monitor.say("Waiting for workers.")
                 had_workers = bool(workers)
-                self.on_poll(workers)
 
     def _threads(self) -> dict[str, int]:
         try:

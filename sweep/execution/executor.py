@@ -8,9 +8,12 @@ from typing import Any, Protocol
 
 from kernels.arrays import Floats
 from sweep.cube.records import JobRecords
-from sweep.execution import clusters, queues
+from sweep.execution import clusters
 from sweep.execution.memory import MemoryNeed, memory_limit, usable_by_worker
 from sweep.execution.monitor import Monitor
+from sweep.execution.queueing.cluster import jobqueue_class, opened_queue
+from sweep.execution.queueing.site_defaults import with_site_defaults
+from sweep.execution.queueing.worker_jobs import WorkerJobs
 from sweep.execution.runner import JobRunner, WorkerPayload
 from sweep.execution.threads import Get, default_workers, thread_scheduler
 from sweep.experiment.document import Cluster
@@ -63,7 +66,7 @@ class _Workers:
     monitor: Monitor
     whole: bool
     stack: ExitStack
-    _queue: queues.Queue | None = None
+    _queue: tuple[Any, WorkerJobs] | None = None
 
     def __call__(self, plan: Plan, records: JobRecords) -> Executor:
         experiment, threads = plan.experiment, self.config.workers
@@ -73,7 +76,8 @@ class _Workers:
             return clusters.DaskExecutor(self._client, payload, self.monitor)
         need, table = MemoryNeed.of(plan), experiment.file.cluster
         if table and self.whole and threads is None:
-            queues.jobqueue_class(table, experiment.source.place / "cluster")
+            jobqueue_class(table, experiment.source.place / "cluster")
+            table = with_site_defaults(table)
             need.jobs_within(usable_by_worker(table.bytes), "a worker of [cluster]")
             return _Queue(partial(self._from_the_queue, table, payload))
         analyses = need.jobs_within(memory_limit(), "this process") if self.whole else 1
@@ -91,13 +95,11 @@ class _Workers:
         return self.stack.enter_context(thread_scheduler(self.config.workers))
 
     def _from_the_queue(self, table: Cluster, payload: WorkerPayload) -> Executor:
-        if (queue := self._queue) is None:
-            place, logs = payload.source.place / "cluster", payload.records.folder.logs
-            queue = self._queue = self.stack.enter_context(queues.opened_queue(table, place, logs))
-            self.monitor.say(f"Submitted the workers' jobs. Their logs go to {queue.logs}.")
-        return clusters.DaskExecutor(
-            queue.client, payload, self.monitor, queue.replace_lost_workers
-        )
+        if self._queue is None:
+            place, folder = payload.source.place / "cluster", payload.records.folder
+            self._queue = self.stack.enter_context(opened_queue(table, place, folder, self.monitor))
+        client, jobs = self._queue
+        return clusters.DaskExecutor(client, payload, self.monitor, jobs.tend)
 
 
 @dataclass(frozen=True)

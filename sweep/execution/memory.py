@@ -1,11 +1,13 @@
 """Room in memory. Runs need little, but an analysis holds all samples of one grid point."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from sweep.errors import RunError
 from sweep.execution.disk import size_text
+from sweep.execution.queueing.site_defaults import with_site_defaults
 from sweep.jobs.plan import Plan
 
 _PROGRAM = 400_000_000  # Python, the libraries and the kernels
@@ -13,8 +15,8 @@ _PROGRAM = 400_000_000  # Python, the libraries and the kernels
 _BYTES_A_VALUE = 80
 _ORDINARY = 2 * _PROGRAM  # up to here the allowances are too rough to refuse anything by
 _UNPAUSED = 0.8  # Dask pauses a worker beyond this share of its memory
-# As `distributed.system` reads them, which is slow to import.
-_CGROUP_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# By the controller in /proc/self/cgroup: none in version 2.
+_CGROUP_LIMITS = {"": "memory.max", "memory": "memory.limit_in_bytes"}
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,8 @@ def memory_warnings(plan: Plan) -> list[str]:
     """For the plain command, which runs on `[cluster]` if there is one."""
     table, need = plan.experiment.file.cluster, MemoryNeed.of(plan)
     if table:
-        cause = need.shortfall(usable_by_worker(table.bytes), "a worker of [cluster]")
+        granted = with_site_defaults(table).bytes
+        cause = need.shortfall(usable_by_worker(granted), "a worker of [cluster]")
     else:
         cause = need.shortfall(memory_limit(), "this machine")
     return [cause] if cause else []
@@ -69,15 +72,27 @@ def memory_limit() -> int:
     """The bytes that this process may use, by machine, cgroup and Slurm."""
     import psutil
 
-    limits = [psutil.virtual_memory().total, _slurm_grant(), *map(_cgroup_limit, _CGROUP_FILES)]
+    limits = [psutil.virtual_memory().total, _slurm_grant(), *cgroup_limits()]
     return int(min(filter(None, limits)))
 
 
-def _cgroup_limit(file: str) -> int:
+def cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
+    """Those of this process's cgroup and of each above it, as a job's step lies within its job."""
+    for line in _text_of(root / "proc/self/cgroup").splitlines():
+        _, controllers, path = line.split(":", 2)
+        own = PurePosixPath(path.lstrip("/"))
+        for name in _CGROUP_LIMITS.keys() & controllers.split(","):
+            for group in (own, *own.parents):
+                file = root / "sys/fs/cgroup" / name / group / _CGROUP_LIMITS[name]
+                if limit := _whole(_text_of(file).strip()):
+                    yield limit
+
+
+def _text_of(file: Path) -> str:
     try:
-        return _whole(Path(file).read_text().strip())
+        return file.read_text(errors="surrogateescape")
     except OSError:
-        return 0
+        return ""
 
 
 def _slurm_grant() -> int:

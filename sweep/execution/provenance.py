@@ -8,6 +8,7 @@ from sweep.cube.schema import FORMAT_VERSION
 from sweep.cube.stored import StoredCube
 from sweep.experiment.description import describe_experiment, describe_model
 from sweep.experiment.warnings import experiment_warnings
+from sweep.jobs.names import portability_warnings
 from sweep.jobs.plan import Plan
 from sweep.version import NUMERICAL_LIBRARIES, __version__, software_versions
 
@@ -96,7 +97,7 @@ def portable_warnings(plan: Plan) -> list[str]:
     source, warnings = plan.experiment.source, experiment_warnings(plan.experiment)
     for file in (source.place.file, source.model.place.file):
         warnings = [warning.replace(file, Path(file).name) for warning in warnings]
-    return warnings
+    return [*warnings, *portability_warnings(plan.schema.nodes)]
 
 
 def is_by_this_code(plan: Plan, cube: StoredCube) -> bool:

@@ -2,8 +2,9 @@
 
 import re
 import sys
+from collections.abc import Iterable, Iterator
 
-from kernels.errors import Mistake, Problems
+from kernels.errors import Mistake, Problems, quoted
 from sweep.cube.schema import METADATA
 from sweep.experiment import variables
 from sweep.experiment.diagnostics import RESERVED
@@ -16,6 +17,15 @@ _LONGEST = 200  # bytes: file systems stop at 255
 _OURS = "the results need this name for themselves. Choose another."
 # A dimension is an attribute of its array, and xarray takes an array with these for another type.
 _CONFUSE_XARRAY = ("keys",)
+_TROUBLES = {
+    r"(?i)^(con|prn|aux|nul|com[0-9¹²³]|lpt[0-9¹²³]) *(\.|$)": (
+        "Windows keeps for a device, so the results cannot be copied to it or opened there"
+    ),
+    r'[<>:"|?*\x00-\x1f]|[. ]$': (
+        "Windows does not allow, so the results cannot be copied to it or opened there"
+    ),
+    r"^__": "zarr's specification reserves, so other programs may refuse the results",
+}
 
 
 def check_names(experiment: Experiment) -> None:
@@ -48,6 +58,17 @@ def check_names(experiment: Experiment) -> None:
             if name in fit.NAMES or name == METADATA or not re.match(r"[^\W_]", name):
                 raise Mistake(_OURS if name in fit.NAMES else "begin its name with a letter.")
     problems.raise_any()
+
+
+def portability_warnings(paths: Iterable[str]) -> Iterator[str]:
+    """Of the folders in a cube that work here, but not everywhere."""
+    names = sorted({name for path in paths for name in path.split("/")})
+    for pattern, trouble in _TROUBLES.items():
+        if found := [name for name in names if re.search(pattern, name)]:
+            yield (
+                f"The cube has a folder for {quoted(found)}, a name that {trouble}. To share "
+                "them, choose another name, or export them with `to_netcdf`."
+            )
 
 
 def _check_file_name(name: str) -> None:

@@ -5,7 +5,10 @@ import signal
 import subprocess
 import sys
 
+import numba.core.ccallback
 import pytest
+
+from kernels.codegen.cache import c_function
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX limits and permissions")
 
@@ -98,3 +101,47 @@ def test_a_home_and_an_install_that_cannot_be_written_to(project):
     before = set(project.folder.iterdir())
     assert project.run(SWEEP_CACHE_DIR="", XDG_CACHE_HOME="", HOME=str(home)) == "42 compiled"
     assert set(project.folder.iterdir()) == before
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del numba.core.compiler.CompileResult._rebuild",
+        "numba.core.compiler.CompileResult._reduce = lambda self, more: ()",
+        "del numba.core.codegen.CPUCodegen.magic_tuple",
+    ],
+)
+def test_it_compiles_without_the_disk_if_numbas_private_parts_change(project, change, capfd):
+    if "_rebuild" in change:
+        project.run()
+    (project.folder / "settings.py").write_text(f"import numba\n{change}\nFACTOR = 4")
+    assert project.run() == "42 compiled"
+    assert capfd.readouterr().err.count("cannot be kept on disk") == 1
+
+
+def test_a_kernel_is_compiled_by_numbas_public_means_if_the_private_ones_change(monkeypatch):
+    def changed(*arguments, **options):
+        if "locals" not in options:  # as Numba's own call has it
+            raise TypeError
+        return usual(*arguments, **options)
+
+    def double(x):
+        return 2 * x
+
+    usual = numba.core.ccallback.CFunc
+    monkeypatch.setattr(numba.core.ccallback, "CFunc", changed)
+    assert c_function(double, numba.float64(numba.float64)).ctypes(21) == 42
+
+
+def test_without_the_compiler_the_command_says_so(request):
+    command = [
+        sys.executable,
+        "-m",
+        "sweep",
+        "check",
+        request.config.rootpath / "experiments/sir.toml",
+    ]
+    variables = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run(command, env=variables, capture_output=True, text=True, check=False)
+    assert done.returncode == 2
+    assert done.stderr.startswith("error: NUMBA_DISABLE_JIT: ")

@@ -178,11 +178,14 @@ def set_constant(module, name, value):
     setattr(sys.modules[module], name, value)
 
 
-def with_quick_replacement(setup):
+def with_quick_queries(site=None):
+    """`site` is a folder with a jobqueue.yaml."""
     import dask
 
-    dask.config.set({"distributed.deploy.lost-worker-timeout": "0.1s"})
-    setup()
+    set_constant("sweep.execution.queueing.worker_jobs", "SECONDS_BETWEEN_QUERIES", 0.5)
+    if site:
+        dask.config.paths.append(str(site))
+        dask.config.refresh()
 
 
 def deafen_main_thread():

@@ -9,10 +9,12 @@ import venv
 from importlib.util import find_spec
 from pathlib import Path
 
+import dask
 import pytest
 
-from kernels.errors import Place
-from sweep.execution import launching, queues
+from kernels.errors import InputError, Place
+from sweep.execution.queueing import cluster, launching, slurm
+from sweep.execution.queueing.site_defaults import with_site_defaults
 from sweep.experiment.document import Cluster
 from tests.sweep.execution.processes import ROOT
 from tests.sweep.execution.specimen import AWKWARD
@@ -114,6 +116,69 @@ def test_submitting_without_sbatch_leaves_the_scripts(command, file, out, tmp_pa
 )
 def test_a_workers_script_speaks_its_batch_systems_language(tmp_path, kind, lines):
     table = Cluster(kind=kind, walltime="1-02:30:00", account="flu", queue="long")
-    job = queues.jobqueue_class(table, Place("")).job_cls
-    script = job("tcp://127.0.0.1:1", "name", **queues.job_options(table, tmp_path)).job_script()
+    job = cluster.jobqueue_class(table, Place("")).job_cls
+    script = job("tcp://127.0.0.1:1", "name", **cluster.job_options(table, tmp_path)).job_script()
     assert set(lines) <= set(script.splitlines())
+
+
+@pytest.mark.parametrize(
+    ("directives", "gigabytes"),
+    [
+        (["--mem-per-cpu=2G"], 8),
+        (["--qos=low --mem-per-cpu 512"], 2),
+        (["--mem=1T", "--mem=3g"], 3),
+        (["--mem-per-gpu=2G"], 0),
+        (["--mem-bind=local"], None),
+    ],
+)
+def test_memory_that_a_directive_asks_for(directives, gigabytes):
+    assert slurm.asks_for_memory(directives) == (gigabytes is not None)
+    table = with_site_defaults(Cluster(cores=4, job_extra_directives=directives))
+    assert table.bytes == (gigabytes * 2**30 if gigabytes else 4e9)
+
+
+@pytest.fixture
+def site(tmp_path):
+    def write(text):
+        (tmp_path / "jobqueue.yaml").write_text(f"jobqueue: {text}")
+        dask.config.refresh()
+
+    dask.config.paths.append(str(tmp_path))
+    yield write
+    dask.config.paths.pop()
+    dask.config.refresh()
+
+
+def test_the_site_gives_what_the_table_leaves_out(site):
+    site("""{slurm: {cores: 36, memory: 109GB, queue: regular, env-extra: [module load mpi],
+        job-extra-directives: [--qos=a], scheduler-options: {port: 1, idle_timeout: 1h}}}""")
+    own = Cluster(cores=2, job_extra_directives=["--qos=b"], scheduler_options={"port": 2})
+    table = with_site_defaults(own)
+    assert (table.cores, table.bytes, table.queue, table.seconds) == (2, 109e9, "regular", 3600)
+    assert table.job_script_prologue == ["module load mpi"]
+    assert table.job_extra_directives == ["--qos=b"]
+    assert table.scheduler_options == {"port": 2, "idle_timeout": "1h"}
+    site("{slurm: {cores: many}}")
+    with pytest.raises(InputError, match=r"jobqueue\.yaml, slurm\.cores: `many` cannot be used"):
+        with_site_defaults(Cluster())
+
+
+@pytest.mark.parametrize(
+    ("kind", "written", "minutes"),
+    [
+        ("slurm", "'00:30:00'", 30),
+        ("slurm", "'12:00:00'", 720),
+        ("slurm", "90", 90),
+        ("slurm", "'120'", 120),
+        ("slurm", "'5:00'", 5),
+        ("slurm", "1-2", 1560),
+        ("lsf", "'02:30'", 150),
+        ("lsf", "2:30", 150),
+        ("lsf", "'30'", 30),
+        ("pbs", "7200", 120),
+        ("pbs", "'600'", 10),
+    ],
+)
+def test_the_sites_walltime_is_read_as_its_batch_system_would(site, kind, written, minutes):
+    site(f"{{{kind}: {{walltime: {written}}}}}")
+    assert with_site_defaults(Cluster(kind=kind)).seconds == 60 * minutes

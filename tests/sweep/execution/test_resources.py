@@ -10,7 +10,7 @@ import sweep
 from sweep.cube.folder import ResultsFolder
 from sweep.cube.records import JobRecords
 from sweep.execution import clusters, threads
-from sweep.execution.memory import MemoryNeed
+from sweep.execution.memory import MemoryNeed, cgroup_limits
 from sweep.execution.runner import WorkerPayload
 from sweep.experiment.loading import load_experiment
 from sweep.jobs.analysis import AnalysisStage
@@ -72,6 +72,25 @@ def test_analyses_too_large_for_memory_are_refused_before_the_runs(
     result = run()
     assert (result.status, message in result.err, out.exists()) == (1, True, False)
     assert run("--part", "1/9999").status == 0
+
+
+@pytest.mark.parametrize(
+    ("line", "top", "file", "none"),
+    [
+        ("0::/slurm/job/step", "", "memory.max", "max"),
+        ("4:memory:/slurm/job/step", "memory", "memory.limit_in_bytes", 2**63 - 4096),
+    ],
+    ids=["version 2", "version 1"],
+)
+def test_the_memory_limit_of_an_enclosing_cgroup_counts(tmp_path, line, top, file, none):
+    limits = {"slurm": 9000, "slurm/job": 5000, "slurm/job/step": none, "slurm/other": 1}
+    files = {f"sys/fs/cgroup/{top}/{group}/{file}": x for group, x in limits.items()}
+    for name, content in (
+        files | {"proc/self/cgroup": f"3:cpu,cpuacct:/slurm/other\n{line}"}
+    ).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{content}\n")
+    assert min(cgroup_limits(tmp_path)) == 5000
 
 
 def test_a_small_experiment_is_never_refused_for_memory(finish, out, monkeypatch):

@@ -12,7 +12,7 @@ def python() -> str:
 
 def path_lines() -> list[str]:
     """For a shell script. A checkout that is not installed is found from its own folder only."""
-    home = Path(__file__).absolute().parents[2]
+    home = Path(__file__).absolute().parents[3]
     if home in map(Path, [*site.getsitepackages(), site.getusersitepackages()]):
         return []
     return [f'export PYTHONPATH={shlex.quote(str(home))}"${{PYTHONPATH:+:$PYTHONPATH}}"']

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from sweep.cube.folder import ResultsFolder
 from sweep.errors import RunError
-from sweep.execution import launching
 from sweep.execution.memory import MemoryNeed
+from sweep.execution.queueing import launching, slurm
 from sweep.experiment.document import Cluster
 from sweep.jobs.plan import Plan
 
@@ -51,13 +51,10 @@ def write_scripts(plan: Plan, file: Path, folder: ResultsFolder, parts: int) -> 
 
 
 def _output(folder: ResultsFolder, pattern: str) -> str:
-    """The whole path, since Slurm would take a % in the working folder for a pattern too."""
-    path = str(folder.path.absolute() / _FOLDER)
-    if set(path) & set("\\\r\n"):
-        cause = "Slurm cannot write a log under a path with a backslash or a line break."
-        raise folder.refusal(f"{cause} Choose another folder with --out.")
-    escaped = path.replace("%", "%%").replace('"', r"\"")
-    return f'--output="{escaped}/{pattern}"'
+    if directive := slurm.output_directive(folder.path / _FOLDER, pattern):
+        return directive
+    cause = "Slurm cannot write a log under a path with a backslash or a line break."
+    raise folder.refusal(f"{cause} Choose another folder with --out.")
 
 
 def _mem(size: int) -> str:
@@ -68,7 +65,7 @@ def _script(purpose: str, own: list[str], command: str, table: Cluster) -> bytes
     directives = [*own, f"--cpus-per-task={table.cores}", f"--time={table.walltime}"]
     directives += [f"--partition={table.queue}"] if table.queue else []
     directives += [f"--account={table.account}"] if table.account else []
-    if any(x.startswith("--mem") for x in table.job_extra_directives):  # Slurm takes one kind
+    if slurm.asks_for_memory(table.job_extra_directives):
         directives = [x for x in directives if not x.startswith("--mem")]
     lines = [
         "#!/bin/bash",

@@ -1,0 +1,1 @@
+"""Batch systems: scripts for `sweep batch`, and the Dask workers of `[cluster]`."""
