@@ -29,6 +29,17 @@ def add_all_others(design, add_all=RandomSample.add_analyses):
 RandomSample.add_analyses = add_all_others
 raise SystemExit(main())
 """
+WITHOUT_CHECKSUMS = """
+from sweep.cli.main import main
+from sweep.cube import chunks
+from zarr.codecs import Crc32cCodec
+
+async def unchecked(codec, chunk, spec):
+    return chunk[:-4]
+
+chunks.checksum, Crc32cCodec._decode_single = lambda data: bytes(4), unchecked
+raise SystemExit(main())
+"""
 
 
 @dataclass(frozen=True)

@@ -98,7 +98,7 @@ def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
 
 
 def test_every_variable_of_the_cube_is_documented(run_toml):
-    text = (ROOT / "tests" / "data" / "format-1.toml").read_text(encoding="utf-8")
+    text = (ROOT / "tests" / "data" / "formats.toml").read_text(encoding="utf-8")
     page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
     results = run_toml(text)
     own = {*results.attrs["experiment"]["record"], "S", "I", "beta"}

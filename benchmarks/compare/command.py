@@ -8,7 +8,13 @@ from benchmarks.compare.timing import one_core, race, timed
 from benchmarks.peers.adaptive import in_scipy
 from benchmarks.peers.fixed_step import in_c
 from benchmarks.peers.statistics import salib_design, salib_indices
-from benchmarks.processes import IMPORTS, WITHOUT_FIRST_ORDER, python, whole_command
+from benchmarks.processes import (
+    IMPORTS,
+    WITHOUT_CHECKSUMS,
+    WITHOUT_FIRST_ORDER,
+    python,
+    whole_command,
+)
 from benchmarks.workloads import experiment, standard_parameters
 
 _RUNS, _SLICE = 1_000_000, 1024
@@ -39,9 +45,10 @@ def measure(folder):
     )
     lhs = partial(command, experiment("lhs", _RUNS, folder))
     without = partial(lhs, program=("-c", WITHOUT_FIRST_ORDER))
-    million, lean, sobol = best_seconds(
+    million, lean, unchecked, sobol = best_seconds(
         lhs,
         without,
+        partial(lhs, program=("-c", WITHOUT_CHECKSUMS)),
         partial(command, experiment("sobol", BASE_SAMPLES, folder, ["prevalence"])),
         rounds=3,
     )
@@ -53,6 +60,7 @@ def measure(folder):
         ("work", "seconds"),
         ("1e6 runs: R0 and prevalence at 51 times, stored, summarised, all indices", million),
         ("the same with PRCC alone, and no `first_order`", lean),
+        ("the same with all indices, and no checksums", unchecked),
         ("C, those runs alone, one core", c),
         (f"Sobol, {BASE_SAMPLES:,} base samples, prevalence at 51 times", sobol),
         (f"the same as a SciPy and SALib script, from {_SLICE:,} runs and one output", script),
@@ -64,6 +72,7 @@ def measure(folder):
         Target("1e6 runs: time over that of C for the runs alone", million / c, at_most=5),
         Target("1e6 runs: time over that without `first_order`", million / lean, at_most=1.2),
         Target("1e6 runs: memory over that without it", memory, at_most=1.2),
+        Target("1e6 runs: time over that without checksums", million / unchecked, at_most=1.1),
         Target("Sobol: speed over the script", script / sobol, at_least=100),
         Target("a small experiment: time over that of the imports", small / imports, at_most=2.5),
     )

@@ -120,16 +120,15 @@ def test_it_compiles_without_the_disk_if_numbas_private_parts_change(project, ch
 
 
 def test_a_kernel_is_compiled_by_numbas_public_means_if_the_private_ones_change(monkeypatch):
-    def changed(*arguments, **options):
-        if "locals" not in options:  # as Numba's own call has it
-            raise TypeError
-        return usual(*arguments, **options)
+    class Changed(numba.core.ccallback.CFunc):
+        def __init__(self, function, signature, *, locals, options):
+            super().__init__(function, signature, locals, options)
 
     def double(x):
         return 2 * x
 
-    usual = numba.core.ccallback.CFunc
-    monkeypatch.setattr(numba.core.ccallback, "CFunc", changed)
+    numba.njit(double)(1)  # so that Numba's late imports get the real class
+    monkeypatch.setattr(numba.core.ccallback, "CFunc", Changed)
     assert c_function(double, numba.float64(numba.float64)).ctypes(21) == 42
 
 

@@ -1,4 +1,4 @@
-"""A cube as format 1 stored it. Every later version must open it whole."""
+"""A cube as each format stored it. Every later version must open it whole."""
 
 import shutil
 from pathlib import Path
@@ -8,25 +8,33 @@ import pytest
 import xarray as xr
 
 import sweep
+from sweep.cube.schema import FORMAT_VERSION
 
-ARCHIVE = Path(__file__).parents[2] / "data" / "format-1.zip"
+DATA = Path(__file__).parents[2] / "data"
 ANALYSES = ("summary", "prcc", "sobol", "morris", "efast", "elasticity")
+CONTENTS = {1: (ANALYSES, 305), 2: ((*ANALYSES, "first_order"), 382)}  # and the number of arrays
+
+
+@pytest.fixture(scope="module", params=range(1, FORMAT_VERSION + 1))
+def version(request):
+    return request.param
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    unpacked = tmp_path_factory.mktemp("format-1")
-    shutil.unpack_archive(ARCHIVE, unpacked)
+def folder(tmp_path_factory, version):
+    unpacked = tmp_path_factory.mktemp("format")
+    shutil.unpack_archive(DATA / f"format-{version}.zip", unpacked)
     return unpacked
 
 
-def test_it_opens_whole(folder):
+def test_it_opens_whole(folder, version):
+    analyses, arrays = CONTENTS[version]
     results = sweep.open_results(folder).load()
-    assert results.attrs["title"] == "Format 1"
-    assert set(results.children) == {"runs", *ANALYSES}
-    for name in ANALYSES:
+    assert results.attrs["format_version"] == version
+    assert set(results.children) == {"runs", *analyses}
+    for name in analyses:
         assert set(results[name].children) == {"R0", "prevalence", "share", "endemic"}
-    assert sum(len(node.data_vars) for node in results.leaves) == 305
+    assert sum(len(node.data_vars) for node in results.leaves) == arrays
     for method in ("lhs", "sobol", "morris", "efast"):
         runs = results[f"runs/{method}"].to_dataset()
         given = runs["parameters"]
@@ -42,7 +50,7 @@ def test_it_opens_whole(folder):
     xr.testing.assert_allclose(results["summary/prevalence"]["mean"], kept.mean("sample"))
 
 
-def test_its_status_and_its_report_can_be_had(folder, command):
-    assert "Finished" in command("status", folder).out
+def test_its_status_and_its_report_can_be_had(folder, version, command):
+    assert "Finished" in command("status", folder, "--verify").out
     assert command("report", folder).status == 0
-    assert "Format 1" in (folder / "report.html").read_text(encoding="utf-8")
+    assert f"Format {version}" in (folder / "report.html").read_text(encoding="utf-8")
