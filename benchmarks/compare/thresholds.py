@@ -1,4 +1,4 @@
-"""Periodic R0 against a SciPy script at equal accuracy, on one core."""
+"""Periodic R0 against a SciPy script at equal accuracy, and `R0_critical`, on one core."""
 
 from functools import partial
 
@@ -7,7 +7,13 @@ import numpy as np
 from benchmarks.compare.tables import Target, hardware, table, targets
 from benchmarks.compare.timing import one_core, race
 from benchmarks.peers.floquet import METHODS, periodic_r0_by_scipy
-from benchmarks.thresholds import periodic_r0, seasonal_parameters
+from benchmarks.peers.folds import critical_r0_by_scipy
+from benchmarks.thresholds import (
+    critical_r0,
+    immunity_parameters,
+    periodic_r0,
+    seasonal_parameters,
+)
 
 _RUNS, _PEER_RUNS = 8160, 12
 _ACCURACY = 2e-6
@@ -34,14 +40,27 @@ def _periodic():
     return [(name, rates[name], ours / rates[name], f"{error(found[name]):.1e}") for name in work]
 
 
+def _critical():
+    """Samples a second, the share with a fold below 1, and the largest error in any."""
+    parameters = immunity_parameters(_RUNS)
+    found, exact = critical_r0(parameters), critical_r0_by_scipy(parameters)
+    (seconds,) = race({"ours": partial(critical_r0, parameters)}).values()
+    assert (error := np.abs(found / exact - 1).max()) <= _ACCURACY
+    return _RUNS / seconds, f"{np.mean(exact < 1):.0%}", f"{error:.1e}"
+
+
 def measure(folder):
     with one_core():
-        periodic = _periodic()
+        periodic, critical = _periodic(), _critical()
     over_scipy = min(ratio for _, _, ratio, _ in periodic[1:])
-    results = targets(Target("periodic R0: speed over SciPy's fastest", over_scipy, at_least=100))
+    results = targets(
+        Target("periodic R0: speed over SciPy's fastest", over_scipy, at_least=100),
+        Target("`R0_critical` on five states: samples/s", critical[0], at_least=2000),
+    )
     return {
         "thresholds": [
             table(("periodic R0 by", "samples/s", "ours over it", "error"), *periodic),
+            table(("`R0_critical`, samples/s", "samples below 1", "error"), critical),
             results,
             hardware("scipy"),
         ]

@@ -8,9 +8,11 @@ import numpy as np
 from kernels.algebra.graph import (
     BIFURCATION,
     NAN,
+    REDUCTIONS,
     RT,
     THRESHOLDS,
     TIME,
+    WITH_MEMORY,
     Node,
     Reads,
     apply,
@@ -37,6 +39,7 @@ from kernels.thresholds.matrices import batches
 
 _SOLVED = [*map(apply, (*THRESHOLDS, *BIFURCATION, "equilibrium_eigenvalue")), RT]
 _STAND_INS = {x: parameter(f"${x.op}") for x in _SOLVED}
+_OVER_TIME = (*REDUCTIONS, *WITH_MEMORY, "equilibrium")
 _ELAPSED = parameter("$elapsed")
 
 
@@ -100,16 +103,18 @@ class Continued:
         return np.asarray(effective(values, inputs(values, x)[:, None])[0])
 
     def _at_rest(self, nodes: Sequence[Node]) -> list[Node]:
-        """NaN for a counter, and for what a constant run lacks, such as the time of its peak."""
+        """NaN for a counter, and for what times matter to, as a peak's or a discounted sum."""
         start, span = number(self._settings.start), self._settings.end - self._settings.start
         followed = set(self._endemic.states)
 
         def rule(node: Node, args: list[Node]) -> Node:
             if node.op == "state" and node not in followed:
                 return self._model.initial[node] if is_internal(node.value) else NAN
+            if node.op in _OVER_TIME and args[0].reads & Reads.TIME:
+                return NAN
             if node.op in ("equilibrium", "final", "at", "peak"):
                 return args[0]
-            if node.op == "integral" and not args[0].reads & Reads.TIME:
+            if node.op == "integral":
                 return span * args[0]
             if node.op == "cumulative" and len(args) == 1:
                 return _ELAPSED * args[0]

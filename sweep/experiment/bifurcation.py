@@ -30,8 +30,14 @@ def describe_bifurcation(experiment: Experiment) -> dict[str, Any]:
     if not (model.bifurcation and written):
         return {}
     names = own_names(experiment) | {op: model.derived(op).name for op in BIFURCATION}
-    described = {"parameter": model.bifurcation.label, "between": written.between, "names": names}
-    return {"bifurcation": described | {"infected": _infected_levels(model)}}
+    described = {
+        "parameter": model.bifurcation.label,
+        "between": written.between,
+        "names": names,
+        "infected": _infected_levels(model),
+        "rates_change": model.system.depends_on_time,
+    }
+    return {"bifurcation": described}
 
 
 def _infected_levels(model: Model) -> dict[str, list[int]]:

@@ -69,6 +69,15 @@ def statements(results: xr.DataTree) -> Iterator[str]:
         yield " ".join([*_probability(view), *_at_the_baseline(view)])
     if len(each) > _MOST_SCENARIOS:
         yield f"The cube holds {len(each) - _MOST_SCENARIOS} more scenarios."
+    yield from caveats(results)
+
+
+def caveats(results: xr.DataTree) -> Iterator[str]:
+    experiment = results.attrs["experiment"]
+    if experiment["bifurcation"]["rates_change"]:
+        yield "The branch is that of the rates at the start, before any event."
+    if not experiment["derives_R0"]:
+        yield "Along the branch, R0 is that of the next-generation matrix, and not the model's own."
 
 
 def _probability(view: OutputSlice) -> Iterator[str]:

@@ -32,6 +32,7 @@ def _methods(results: xr.DataTree) -> Iterator[str]:
         "manifold (Castillo-Chavez and Song, 2004), and stability at the baseline was judged by "
         "the eigenvalues of the Jacobian."
     )
+    yield from bifurcation.caveats(results)
 
 
 ENTRY = AnalysisEntry(
