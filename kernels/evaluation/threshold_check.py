@@ -1,6 +1,6 @@
 """What R0 rests on: a disease-free state at rest and near the start, and the right period."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import compress
@@ -86,6 +86,27 @@ class ThresholdCheck:
             "top of the file, as in `period = 365`."
         )
 
+    def doubts_of_the_branch(self, runs: Runs, f: Floats, v: Floats) -> Iterator[str]:
+        """Warnings about `[bifurcation]`, from one run and its matrices F and V."""
+        if not (bifurcation := self.model.bifurcation):
+            return
+        if (strains := _cycles_of_infection(f, v)) > 1:
+            yield (
+                f"The infected fall into {strains} groups that spread on their own, as strains "
+                "do. [bifurcation] follows the one that first reaches R0 = 1, so R0_critical says "
+                "nothing of the others."
+            )
+        if self.model.disease_free and not self.not_at_rest(runs).any():
+            bounds = Formula(bifurcation.between, parameter_leaves(self.model))(runs.values)[:, 0]
+            inside = np.linspace(bounds[0], bounds[1], 5)[1:-1]
+            moved = runs.take(np.zeros(len(inside), int)).with_value(bifurcation.label, inside)
+            if self.not_at_rest(moved).any():
+                yield (
+                    f"[disease_free] does not stay at rest as `{bifurcation.label}` moves, so R0 "
+                    "is no threshold along the branch. Write it in terms of the parameters, or "
+                    "leave it out to have it found."
+                )
+
     def far_from_the_start(self, scenarios: Sequence[Runs], names: Sequence[str]) -> str | None:
         """A warning, if R0 says little about how some of these runs begin.
 
@@ -127,3 +148,12 @@ class ThresholdCheck:
         moves = zip(-np.abs(free - start), reproduction.free_rates, start, free, strict=True)
         farthest = sorted((x for x in moves if x[0]), key=lambda x: x[0])[:2]
         return " and ".join(f"`{x.value}` goes from {a:.3g} to {b:.3g}" for _, x, a, b in farthest)
+
+
+def _cycles_of_infection(f: Floats, v: Floats) -> int:
+    """How many irreducible blocks of F - V have new infections of their own."""
+    from scipy.sparse.csgraph import connected_components
+
+    _, block = connected_components((f > 0) | (v < 0), connection="strong")
+    into, source = np.nonzero(f > 0)
+    return len(set(block[into][block[into] == block[source]]))

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from kernels.arrays import Floats
+from kernels.thresholds.bifurcation.critical import BranchStatus, Critical
 from kernels.thresholds.next_generation import R0Status
 from sweep.cli.terminal import TerminalMonitor, duration_text, show, show_table
 from sweep.execution.disk import size_text
@@ -45,6 +46,8 @@ def command(options: Namespace) -> None:
     basis = preflight.threshold_basis(plan)
     if basis:
         _show_threshold(experiment, basis)
+    if bifurcation := experiment.model.bifurcation:
+        _show_branch(bifurcation.label, preflight.baseline_branch(plan))
     _show_cost(plan)
     own = (f"`{x.name}`: {x.note}" for x in experiment.stored_at_baseline if x.note)
     for note in filter(None, [experiment.model.note, *own, *(basis.notes if basis else ())]):
@@ -172,6 +175,14 @@ def _show_threshold(experiment: Experiment, basis: preflight.ThresholdBasis) -> 
         reason = phrase(f"R0_status:{R0Status(basis.status).name.lower()}")
         show(f"At the baseline, runs {reason}.")
     show(f"growth_rate = {number(basis.growth_rate, 7)}")
+
+
+def _show_branch(parameter: str, found: Critical) -> None:
+    if status := BranchStatus(found.status[0]):
+        show(f"Along {parameter}, runs {phrase(f'bifurcation_status:{status.name.lower()}')}.")
+    else:
+        way = "backward" if found.backward[0] else "forward"
+        show(f"R0_critical = {number(found.r0[0], 7)}; along {parameter} the bifurcation is {way}")
 
 
 def _equal(formula: str | None, value: float) -> str:

@@ -52,7 +52,7 @@ _PHRASES = {
     ),
     "bifurcation_status:no_branch": (
         "have no R0_critical, since no single endemic branch leaves R0 = 1, as in a closed "
-        "population whose susceptibles are not renewed"
+        "population whose susceptibles are not renewed, or with two strains that are alike"
     ),
     "bifurcation_status:no_r0": "have no R0_critical, since they have no R0 along `between`",
     NOT_AT_REST: (

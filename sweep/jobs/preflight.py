@@ -7,8 +7,10 @@ import numpy as np
 
 from kernels.algebra.graph import is_internal
 from kernels.arrays import Floats
+from kernels.evaluation.bifurcation import Continued
 from kernels.evaluation.runs import Runs
 from kernels.evaluation.step_check import runs_to_check
+from kernels.thresholds.bifurcation.critical import Critical
 from sweep.jobs import inputs
 from sweep.jobs.ensemble import Ensemble
 from sweep.jobs.plan import Plan
@@ -58,6 +60,13 @@ def baseline_runs(plan: Plan) -> Runs:
     return plan.ensembles[0].evaluator.resolve(given)[experiment.reference]
 
 
+def baseline_branch(plan: Plan) -> Critical:
+    """`R0_critical` and `backward` of that run."""
+    experiment, runs = plan.experiment, baseline_runs(plan)
+    initial = plan.ensembles[0].evaluator.threshold_check.initial(runs)
+    return Continued(experiment.model, experiment.settings).critical(runs, initial)
+
+
 @dataclass(frozen=True)
 class ThresholdBasis:
     """The next-generation method at the baseline, first grid point and reference scenario."""
@@ -89,6 +98,7 @@ def threshold_basis(plan: Plan) -> ThresholdBasis | None:
         warnings.append(
             "[disease_free] is not at rest at the baseline, so R0 is no threshold there."
         )
+    warnings += check.doubts_of_the_branch(runs, f[..., 0], v[..., 0])
     other = free if model.conserved else reproduction.disease_free(values, 1.25 * initial)
     if not np.allclose(free, other, rtol=1e-3, atol=0, equal_nan=True):
         notes.append(

@@ -33,11 +33,10 @@ _MARKS: dict[Kind, dict[str, Any]] = {
     Kind.BRANCH_POINT: {"label": "another branch crosses", "marker": "D"},
     Kind.CORNER: {"label": "kink in a rate", "marker": "|"},
     Kind.EMPTY_STATE: {"label": "a state is empty", "marker": "v"},
-    Kind.UNBOUNDED: {"label": "unbounded", "marker": "^"},
     Kind.LOST: {"label": "branch lost", "marker": "X"},
 }
 _MOST_HEIGHT = 20  # of a panel with an unbounded branch, over that branch's lowest decile
-_CROWDED = 0.2  # of the axis: folds within less of it get a close-up
+_CROWDED = 0.2  # of the axis: marks within less of it get a close-up
 _MARGINS = np.array([-0.05, 0.05])
 
 
@@ -94,7 +93,7 @@ def diagram(
         view,
         ["time", *panels.dimensions],
         f"Equilibria as `{parameter}` moves, with all else {at_the_baseline(results)}"
-        f"{': the part from the threshold to the folds' if close_up else ''}.",
+        f"{', close up' if close_up else ''}.",
         panels.left_out,
     )
 
@@ -167,14 +166,15 @@ def _limit_height(panels: list[Axes], curves: list[_Curve]) -> None:
 
 
 def _close_in(panels: list[Axes], curves: list[_Curve]) -> None:
-    """On the thresholds and folds. An interval wide enough for every sample can dwarf them."""
+    """On the thresholds, folds and Hopf points. An interval for every sample can dwarf them."""
     x, y, kind = (
         np.concatenate([getattr(curve, name)[curve.is_drawn] for curve in curves])
         for name in ("x", "y", "kind")
     )
-    marked = x[np.isin(kind, [Kind.THRESHOLD, Kind.FOLD])]
-    if Kind.FOLD not in kind or not 0 < np.ptp(marked) < _CROWDED * np.ptp(x):
-        raise NothingToDraw("the whole diagram has no folds that are too small to see.")
+    turns = np.isin(kind, [Kind.FOLD, Kind.HOPF])
+    marked = x[turns | (kind == Kind.THRESHOLD)]
+    if not turns.any() or not 0 < np.ptp(marked) < _CROWDED * np.ptp(x):
+        raise NothingToDraw("nothing in the whole diagram is too small to see.")
     low, high = marked.min() - np.ptp(marked) / 2, marked.max() + np.ptp(marked)
     near = (low <= x) & (x <= high)
     seen = y[near | np.append(False, near[:-1] & (kind[:-1] < Kind.BOUND))]
