@@ -14,7 +14,7 @@ from kernels.evaluation.evaluator import Evaluator
 from kernels.evaluation.runs import Runs, parameter_leaves
 from kernels.integration.settings import Settings
 from kernels.language.model import Model
-from kernels.thresholds.periodic.periodicity import Seasons
+from kernels.thresholds.periodic.periodicity import Seasons, names_of
 from kernels.thresholds.periodic.rare_infection import RareInfection
 from kernels.thresholds.periodic.reproduction import (
     AnyReproduction,
@@ -70,20 +70,37 @@ class ThresholdCheck:
         return {cause: flags for cause, flags in found.items() if flags.any()}
 
     @cached_property
-    def _seasons(self) -> Seasons:
-        return Seasons(RareInfection(self.model), parameter_leaves(self.model), self.settings)
+    def _rare(self) -> RareInfection:
+        return RareInfection(self.model)
 
-    def lacks_a_period(self, scenarios: Sequence[Runs]) -> str | None:
-        """A warning, if some of these runs have seasons that R0 knows nothing of."""
-        if self.model.period or not self.model.system.depends_on_time:
+    @cached_property
+    def _seasons(self) -> Seasons:
+        return Seasons(self._rare, parameter_leaves(self.model), self.settings)
+
+    def unseen_seasons(self, scenarios: Sequence[Runs]) -> str | None:
+        """A warning, if some of these runs have seasons or pulses that R0 knows nothing of."""
+        if not self.model.system.depends_on_time:
             return None
+        return self._pulses_left_out() if self.model.period else self._lacks_a_period(scenarios)
+
+    def _pulses_left_out(self) -> str | None:
+        if not (events := next(iter(self._rare.listed_pulses), None)):
+            return None
+        return (
+            f"R0 and growth_rate leave out the {len(events)} events that set "
+            f"{names_of(events[0].changes)}, since each happens once. If they go on for ever, "
+            "write them as one event with `every`."
+        )
+
+    def _lacks_a_period(self, scenarios: Sequence[Runs]) -> str | None:
         if not any(self._seasons(runs.values).any() for runs in scenarios):
             return None
+        apart = ", in an experiment without [bifurcation]" if self.model.bifurcation else ""
         return (
             "The model looks periodic, but has no `period`. So R0 and growth_rate are those of "
             f"its rates at time {self.settings.start:g}, before any event, and do not say whether "
             "infection persists. For the threshold of the periodic system, give the period at the "
-            "top of the file, as in `period = 365`."
+            f"top of the file, as in `period = 365`{apart}."
         )
 
     def doubts_of_the_branch(self, runs: Runs, f: Floats, v: Floats) -> Iterator[str]:
@@ -147,7 +164,9 @@ class ThresholdCheck:
         free = reproduction.disease_free(values, initial)[:, 0]
         moves = zip(-np.abs(free - start), reproduction.free_rates, start, free, strict=True)
         farthest = sorted((x for x in moves if x[0]), key=lambda x: x[0])[:2]
-        return " and ".join(f"`{x.value}` goes from {a:.3g} to {b:.3g}" for _, x, a, b in farthest)
+        return " and ".join(
+            f"`{x.value.strip('$')}` goes from {a:.3g} to {b:.3g}" for _, x, a, b in farthest
+        )
 
 
 def _cycles_of_infection(f: Floats, v: Floats) -> int:

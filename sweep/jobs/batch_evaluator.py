@@ -129,10 +129,10 @@ class BatchEvaluator:
         return self._step_check(self.resolve(values), scenario_names)
 
     def period_warning(self, values: Floats) -> str | None:
-        """A sentence if R0 is used, and some of these runs look periodic without a `period`."""
+        """A sentence if R0 is used, and these runs have seasons or pulses that it leaves out."""
         if not self.uses_threshold or not self.model.system.depends_on_time:
             return None
-        return self.threshold_check.lacks_a_period(self.resolve(values))
+        return self.threshold_check.unseen_seasons(self.resolve(values))
 
     def far_start_warning(self, values: Floats, scenario_names: Sequence[str] = ()) -> str | None:
         """A sentence if R0 is used, and says little about how some of these runs begin."""

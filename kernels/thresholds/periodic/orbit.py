@@ -21,7 +21,7 @@ from kernels.thresholds.periodic.rare_infection import RareInfection
 _MOST_ITERATIONS = 80
 _TIGHTER, _TIGHTEST = 1e-3, 1e-11  # than the tolerance: a slow state gathers many periods' errors
 _NEUTRAL = 1e-9  # a multiplier that is nearer to 1 belongs to a conserved total
-_GROWING = 1e-7  # one that exceeds 1 by more is unstable
+_GROWING = 1e-7  # one that is farther from 1, and not within the unit circle, does not attract
 _AT_REST = 1e-13
 _GONE = 1e-10  # of the largest that a state has been
 _UNSEEN = 1e-6
@@ -120,7 +120,8 @@ class Orbit:
         totals = left * (singular < _NEUTRAL)[:, None]
         matrices = identity - slopes + totals @ totals.transpose(0, 2, 1)
         step = solve_each(matrices, residual)
-        stable = np.abs(multipliers).max(axis=1) <= 1 + _GROWING
+        circling = (np.abs(multipliers) >= 1 - _NEUTRAL) & (np.abs(multipliers - 1) > _GROWING)
+        stable = ~circling.any(axis=1)
         at_rest = np.abs(residual).max(axis=1) <= _AT_REST
         arrived = at_rest | (stable & (np.abs(step).max(axis=1) <= self._tolerance))
         step[at_rest] = np.nan

@@ -29,7 +29,8 @@ from kernels.thresholds.periodic.clock import Clock
 from kernels.thresholds.periodic.rare_infection import RareInfection
 from kernels.thresholds.waves import with_waves_at
 
-_ALIKE = 1e-5  # a frequency, or the length of a month, is typed with few digits
+ALIKE = 1e-5  # a frequency, or the length of a month, is typed with few digits
+_EVEN = 0.11  # as the months of a calendar are
 _ASIDE = 1e-7  # of the period: how far from a switch a rate is read
 _SHARES = np.arange(1, 33) * (5**0.5 - 1) / 2 % 1  # evenly spread, and in step with no calendar
 _MOST_VALUES = 2**19  # held at once
@@ -86,7 +87,7 @@ class Periodicity:
             with np.errstate(invalid="ignore"):
                 apart = np.fmax(apart, np.abs(pairs[0] - pairs[1]).max(axis=1))
             size = np.fmax(size, np.abs(pairs).max(axis=(0, 2)))
-        return np.asarray((apart > _ALIKE * size).any(axis=0))
+        return np.asarray((apart > ALIKE * size).any(axis=0))
 
     def _faults(self) -> Iterator[tuple[str, Node]]:
         """Causes that need no search in time, each with a node that is above 0 where it holds."""
@@ -95,13 +96,13 @@ class Periodicity:
         faults: dict[str, Node] = {}
 
         def note(event: Event, what: str, holds: Node) -> None:
-            cause = f"the event that sets {_names(event.changes)} {what}"
+            cause = f"the event that sets {names_of(event.changes)} {what}"
             acts = (event.at <= clock.horizon) * _changes_anything(event)
             faults[cause] = faults.get(cause, ZERO) + acts * holds
 
         for event in rare.events:
             assert event.every
-            misfit = abs(clock.interval(event) / event.every - 1) > _ALIKE
+            misfit = abs(clock.interval(event) / event.every - 1) > ALIKE
             note(event, "has an `every` that does not divide the period", misfit)
             if event.until:
                 count = apply("floor", (event.until - event.at) / event.every + 1e-9) + 1
@@ -113,13 +114,13 @@ class Periodicity:
         for trigger in rare.system.triggers:
             if (changes := rare.effects(trigger.changes)) and rare.fires_without_infection(trigger):
                 yield (
-                    f"the event that sets {_names(changes)} has a `when` that needs no infection",
+                    f"the event that sets {names_of(changes)} has a `when` that needs no infection",
                     ONE,
                 )
 
 
 class Seasons:
-    """Finds the runs in which a wave, or an event that repeats to the end, acts on R0."""
+    """Finds the runs in which a wave, a table that repeats, or regular events act on R0."""
 
     def __init__(self, rare: RareInfection, parameters: Sequence[Node], settings: Settings) -> None:
         self._rare, self._settings, timed = rare, settings, _timed_parts(rare)
@@ -129,7 +130,10 @@ class Seasons:
             _changes_anything(x) * (x.until + x.every > settings.end if x.until and x.every else 1)
             for x in rare.events
         )
-        (acting,) = substitute([waves + pulses], {TIME: number(settings.start)})
+        tables = (x.value for x in walk(timed) if x.op == "lookup" and x.reads == Reads.TIME)
+        listed = any(_repeats(knots, values[1:]) for knots, values in tables)
+        listed |= any(map(_are_regular, rare.listed_pulses))
+        (acting,) = substitute([waves + pulses + float(listed)], {TIME: number(settings.start)})
         self._acting = Formula([acting], parameters, [*rare.free_rates, *rare.infected], [_LATER])
 
     def __call__(self, values: Floats) -> Flags:
@@ -140,6 +144,24 @@ class Seasons:
         moments = settings.start + 1000 * max(settings.end - settings.start, 1) * _SHARES
         acting = [self._acting(values, x, np.full((1, count), moment))[0] for moment in moments]
         return np.asarray((np.array(acting) > 0).any(axis=0))
+
+
+def _repeats(times: Sequence[float], values: Sequence[float]) -> bool:
+    """Whether a table goes through the same values twice or more, in the same time."""
+    t, y = np.array(times), np.array(values)
+    shifts = 2 + np.flatnonzero(y[2 : (len(y) + 1) // 2] == y[0])
+    return bool(np.ptp(y)) and any(
+        np.array_equal(y[k:], y[:-k]) and _are_even(t[k:] - t[:-k]) for k in shifts
+    )
+
+
+def _are_regular(events: Sequence[Event]) -> bool:
+    times = sorted(x.at.value for x in events if x.at.op == "number")
+    return len(times) > 2 and _are_even(np.diff(times))
+
+
+def _are_even(gaps: Floats) -> bool:
+    return bool(np.ptp(gaps) <= _EVEN * gaps.mean())
 
 
 def _timed_parts(rare: RareInfection) -> list[Node]:
@@ -171,7 +193,7 @@ def _changes_anything(event: Event) -> Node:
     return total(where(abs(new - x), 1, 0) for x, new in event.changes.items())
 
 
-def _names(states: Iterable[Node]) -> str:
+def names_of(states: Iterable[Node]) -> str:
     return quoted(list(dict.fromkeys(x.value.strip("$").partition("[")[0] for x in states))[:3])
 
 

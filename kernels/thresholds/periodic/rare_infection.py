@@ -15,7 +15,7 @@ from kernels.algebra.graph import (
     rebuilt,
     rewrite,
 )
-from kernels.language.model import Model, Trigger
+from kernels.language.model import Event, Model, Trigger
 from kernels.thresholds.linearisation import disease_free_rates, first_order, linearised
 
 
@@ -56,7 +56,7 @@ class RareInfection:
         return {x: y for x, y in zip([*free, *infected], new, strict=True) if y is not x}
 
     def effects_on_parameters(self, changes: Mapping[Node, Node]) -> dict[Node, Node]:
-        return {x: y for x, y in self.effects(changes).items() if is_internal(x.value)}
+        return {x: y for x, y in self.effects(changes).items() if _is_set(x)}
 
     @property
     def free_states_move(self) -> bool:
@@ -67,6 +67,24 @@ class RareInfection:
     @property
     def infected_jump(self) -> bool:
         return any(x in self.infected for event in self.events for x in event.changes)
+
+    @property
+    def compounding(self) -> list[Node]:
+        """The parameters that events make from parameters alone, and so may never restore."""
+        changes = [(x, new) for e in self.events for x, new in e.changes.items() if _is_set(x)]
+        read = leaves([new for _, new in changes], "state")
+        return list(dict(changes)) if read and all(map(_is_set, read)) else []
+
+    @property
+    def listed_pulses(self) -> list[list[Event]]:
+        """Events that each happen once, do the same to what matters, and seed no infection."""
+        alike: dict[frozenset[tuple[Node, Node]], list[Event]] = {}
+        for event in (x for x in self.system.events if not x.every):
+            jumps = [new for x, new in event.changes.items() if x in self.infected]
+            seeds = any(x is not ZERO for x in at_zero(jumps, self.infected))
+            if not seeds and (changes := self.effects(event.changes)):
+                alike.setdefault(frozenset(changes.items()), []).append(event)
+        return [events for events in alike.values() if len(events) > 1]
 
     def fires_without_infection(self, trigger: Trigger) -> bool:
         """False for a response to infection, such as `I > 100` or `I < 0.01*N`."""
@@ -79,3 +97,8 @@ class RareInfection:
             return rebuilt(node, args)
 
         return at_zero(rewrite([trigger.when], rule), self.infected)[0].varies
+
+
+def _is_set(x: Node) -> bool:
+    """Whether this state is a parameter that events set."""
+    return is_internal(x.value)

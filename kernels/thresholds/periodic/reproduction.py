@@ -22,7 +22,7 @@ from kernels.thresholds.next_generation import ROUNDING, NextGenerationMatrix, R
 from kernels.thresholds.periodic.clock import Clock
 from kernels.thresholds.periodic.monodromy import Monodromy, Periods
 from kernels.thresholds.periodic.orbit import Orbit
-from kernels.thresholds.periodic.periodicity import Periodicity
+from kernels.thresholds.periodic.periodicity import ALIKE, Periodicity, names_of
 from kernels.thresholds.periodic.rare_infection import RareInfection
 from kernels.thresholds.periodic.secant import increasing_root
 from kernels.thresholds.reproduction import Reproduction, Threshold
@@ -71,7 +71,21 @@ class PeriodicReproduction(DiseaseFreeState):
 
     def aperiodic(self, values: Floats, initial: Floats) -> dict[str, Flags]:
         """Each way in which the rates may fail to repeat, as a clause, and the runs that do so."""
-        return self._periodicity(values, self.starting_values(values, initial))
+        found = self._periodicity(values, self.starting_values(values, initial))
+        if compounding := self._rare.compounding:
+            drifts, runs = np.zeros(values.shape[1], bool), ~np.any(list(found.values()), axis=0)
+            rows = [list(self.free_rates).index(x) for x in compounding]
+            if runs.any():
+                drifts[runs] = self._drifts(values[:, runs], initial[:, runs], rows)
+            found[f"the events that set {names_of(compounding)} do not undo each other"] = drifts
+        return found
+
+    def _drifts(self, values: Floats, initial: Floats, rows: Sequence[int]) -> Flags:
+        """Whether these states end the second period otherwise than the first."""
+        inputs = self._clock.one_period(values)
+        first = self._orbit.along(inputs, self._led_in(values, initial), (1.0,))[:, 0]
+        second = self._orbit.along(inputs, first, (1.0,))[:, 0]
+        return np.asarray((np.abs(second - first) > ALIKE * np.abs(first))[rows].any(axis=0))
 
     def disease_free(self, values: Floats, initial: Floats) -> Floats:
         """The orbit's states as a period begins; NaN where there is none."""

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sweep
+from kernels.thresholds.next_generation import R0Status
 from sweep.experiment.description import signature
 from sweep.experiment.loading import load_experiment
 from sweep.jobs.plan import Plan
@@ -33,6 +34,8 @@ def experiment(text=SEASONAL, **tables):
         ({"period": 365, "events": [PULSE | {"every": 100}]}, "sets `I` has an `every` that does"),
         ({"period": 365, "events": [PULSE | {"until": 10}]}, "sets `I` stops at its `until`"),
         ({"period": 365, "events": [{"at": 9, "set": {"beta": 1}}]}, "sets `beta` has no `every`"),
+        ({"period": 365, "events": [PULSE | {"set": {"beta": "0.9*beta"}}]}, "do not undo each"),
+        ({"period": 365, "events": [PULSE | {"set": {"beta": "1 - beta"}}]}, "do not undo each"),
         ({"period": 365, "model": document("x' = -x"), "record": ["x"]}, "it is for R0, which"),
     ],
 )
@@ -54,11 +57,31 @@ def test_a_period_that_does_not_hold_is_refused(tables, said):
         ({"text": SEASONAL + "; b := beta*(t < 60)"}, False),
         ({"text": SIS + "C' = cos(t)*I"}, False),
         ({"period": 365}, False),
+        ({"text": SEASONAL + "; b := interpolate(t, [0, 9, 30, 39, 60], [1, 2, 1, 2, 1])"}, True),
+        ({"text": SEASONAL + "; b := interpolate(t, [0, 9, 30, 39, 90], [1, 2, 1, 2, 1])"}, False),
+        ({"text": SIS, "events": [{"at": [0, 365, 731], "set": {"I": "I/2"}}]}, True),
+        ({"text": SIS, "events": [{"at": [0, 365, 400], "set": {"I": "I/2"}}]}, False),
     ],
 )
 def test_a_model_that_looks_periodic_is_told_what_its_r0_is(tables, warned):
     warnings = threshold_basis(Plan(load_experiment(experiment(**tables)))).warnings
     assert ["are those of its rates at time 0" in x for x in warnings] == [True] * warned
+
+
+@pytest.mark.parametrize(("new", "warned"), [("I/2", True), ("I + 0.01", False)])
+def test_listed_pulses_are_said_to_be_left_out_unless_they_seed(new, warned):
+    tables = experiment(period=365, events=[{"at": [100, 465], "set": {"I": new}}])
+    warnings = threshold_basis(Plan(load_experiment(tables))).warnings
+    assert ["leave out the 2 events that set `I`" in x for x in warnings] == [True] * warned
+
+
+def test_events_that_take_two_periods_to_undo_give_r0_only_with_both():
+    flip = [PULSE | {"set": {"beta": "0.8 - beta"}}]
+    runs = sweep.simulate(document(SIS, period=730, events=flip), record="R0")
+    assert_allclose(runs["R0"], 4, rtol=1e-6)
+    swap = [PULSE | {"set": {"S": "V", "V": "S"}}]
+    runs = sweep.simulate(document(SIS + "V' = 0", period=365, events=swap), record="R0")
+    assert runs["R0_status"].item() == R0Status.NO_DISEASE_FREE_STATE
 
 
 def test_simulate_warns_refuses_and_marks():
