@@ -232,6 +232,22 @@ def test_the_coverage_that_is_needed_keeps_measles_just_level(run):
     assert totals[1] / totals[0] == pytest.approx(1, abs=1e-4)
 
 
+def test_the_leaky_vaccines_folds_have_their_closed_form(run):
+    results = run("leaky_vaccine")
+    runs, mu = results["runs/lhs"].to_dataset().sel(scenario="routine"), 1 / 70
+    x = {name: runs["parameters"].sel(parameter=name).values for name in runs["parameter"].values}
+    leak, gamma, theta = 1 - x["efficacy"], 1 / x["duration"] + mu, x["waning"] + mu
+    slow, product = theta + leak * 0.5, (1 - leak) * gamma * 0.5
+    backward, fold = leak * product > slow**2, gamma - slow / leak + 2 * np.sqrt(product / leak)
+    expected = np.where(backward, fold * slow / (gamma * (theta + 0.5)), 1)
+    np.testing.assert_allclose(runs["R0_critical"], expected, rtol=1e-9)
+    np.testing.assert_array_equal(runs["backward"], backward)
+    prcc = results["prcc/R0_critical/coefficient"].sel(scenario="routine")
+    np.testing.assert_allclose(prcc, textbook_prcc(runs["parameters"].values, expected), atol=1e-9)
+    total = results["sobol/backward/ST"].sel(scenario="routine")
+    assert total.sel(parameter="beta") == 0 < total.sel(parameter="waning")
+
+
 def test_juvenile_table_1(run):
     baseline = run("papers/juvenile_table1")["runs/baseline"].to_dataset()
     table = {

@@ -45,7 +45,8 @@ def _critical():
     parameters = immunity_parameters(_RUNS)
     found, exact = critical_r0(parameters), critical_r0_by_scipy(parameters)
     (seconds,) = race({"ours": partial(critical_r0, parameters)}).values()
-    assert (error := np.abs(found / exact - 1).max()) <= _ACCURACY
+    error = np.abs(found / exact - 1).max()
+    assert error <= _ACCURACY
     return _RUNS / seconds, f"{np.mean(exact < 1):.0%}", f"{error:.1e}"
 
 

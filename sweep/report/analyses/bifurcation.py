@@ -40,7 +40,10 @@ ENTRY = AnalysisEntry(
     name="bifurcation",
     title=_TITLE,
     conclusion=lambda results: Conclusion(_TITLE, list(bifurcation.statements(results)), []),
-    overall_figures={"bifurcation": _diagram, "bifurcation_close_up": partial(_diagram, close_up=True)},
+    overall_figures={
+        "bifurcation": _diagram,
+        "bifurcation_close_up": partial(_diagram, close_up=True),
+    },
     leading_columns=["value", "R0", "stable", "kind"],
     overall_warnings=lambda results, _: bifurcation.warnings(results),
     methods=_methods,

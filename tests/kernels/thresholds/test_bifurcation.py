@@ -208,6 +208,29 @@ def test_a_hopf_point():
     np.testing.assert_array_equal(branch["stable"], np.cumsum(branch["kind"] == Kind.HOPF) == 0)
 
 
+def test_immunity_in_three_stages_oscillates_between_two_close_hopf_points():
+    model = sis() | {
+        "equations": {
+            "S": "R3/200 - new",
+            "I": "new - I",
+            "R1": "I - R1/200",
+            "R2": "(R1 - R2)/200",
+            "R3": "(R2 - R3)/200",
+        }
+    }
+
+    def growth(beta):
+        """From the characteristic polynomial, less the root 0 of the total."""
+        x, force = np.polynomial.Polynomial([0, 1]), (beta - 1) / 601
+        stages = (1 + 200 * x) ** 3
+        return ((x + force) * stages + force * ((stages - 1) // x)).roots().real.max()
+
+    branch = Study(model, "beta", [0, 20]).branch()
+    expected = [brentq(growth, *ends, xtol=1e-13) for ends in ((1.01, 1.1), (1.1, 2))]
+    assert marks(branch) == ["THRESHOLD", "HOPF", "HOPF", "BOUND"]
+    np.testing.assert_allclose(at(branch, Kind.HOPF, "value"), expected, rtol=1e-8)
+
+
 def test_a_second_strain_invades_at_a_branch_point():
     """Strain J, with R0 = 0.8, also takes over hosts of I: it grows once 0.8 S + 2 I > 1."""
     model = sis() | {
