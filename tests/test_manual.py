@@ -68,6 +68,10 @@ def test_the_distributions_from_a_paper_run(run_example):
     assert cases == pytest.approx(5.1 * (0.7 * 1.5 + 0.25 * 6 + 0.05 * 25))
 
 
+def test_the_bifurcation_runs(run_example):
+    assert run_example("docs/experiments.md", "[bifurcation]")["runs/baseline/R0_critical"] == 1
+
+
 def test_the_published_table_runs(run_example):
     described = run_example("docs/model-files.md", "published.csv").attrs["experiment"]
     assert described["parameters"]["sigma"]["median"] == pytest.approx(1 / 5.1)

@@ -49,8 +49,9 @@ def bifurcation(view: OutputSlice, x: Floats, along: Along, lines: selection.Var
         [name, *lines.dimensions],
         f"Bifurcation diagram of `{view.name}` against `{name}` at the baseline"
         f"{selection.thinning(view, along)}.",
-        "The endemic branch is the equilibrium that runs approach from the initial state; any "
-        "other is not sought. Between grid points, lines and the threshold are interpolated.",
+        "The endemic branch is the equilibrium that runs approach from the initial state; "
+        "[bifurcation] finds the others. Between grid points, lines and the threshold are "
+        "interpolated.",
         lines.left_out,
     )
 
