@@ -10,6 +10,7 @@ import xarray as xr
 
 from kernels.arrays import Flags, Floats
 from kernels.errors import Place, refusal
+from kernels.language.names import free_name
 from sweep.estimators import first_order as shares
 from sweep.estimators import missingness
 from sweep.estimators import prcc as correlations
@@ -17,7 +18,6 @@ from sweep.estimators.inputs import RankedInputs
 from sweep.estimators.missingness import IN_TAIL
 from sweep.estimators.ranks import SortedColumns, doubled_ranks_of
 from sweep.estimators.statistic import Estimates, Statistic
-from sweep.experiment.names import free_name
 from sweep.report.analyses.first_order import first_order_warnings
 from sweep.report.analyses.prcc import prcc_warnings
 

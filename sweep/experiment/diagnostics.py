@@ -11,10 +11,10 @@ from kernels.algebra.graph import BIFURCATION, EQUILIBRIA, THRESHOLDS, Node
 from kernels.arrays import Array, Flags, Floats, Integers
 from kernels.integration.status import Solver, Status
 from kernels.language.model import Model
+from kernels.language.names import free_name
 from kernels.thresholds.bifurcation.critical import BranchStatus
 from kernels.thresholds.equilibrium import EquilibriumStatus
 from kernels.thresholds.next_generation import R0Status
-from sweep.experiment.names import free_name
 from sweep.experiment.variables import operations
 
 

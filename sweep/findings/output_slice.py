@@ -7,8 +7,8 @@ from typing import Any, SupportsFloat
 import numpy as np
 import xarray as xr
 
+from kernels.language.names import free_name
 from sweep.experiment.dates import Dates
-from sweep.experiment.names import free_name
 from sweep.findings.formatting import label_text, number
 
 _FIRST = ("R0", "prevalence")

@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from kernels.arrays import Flags, Floats
+from kernels.language.names import free_name
 from sweep.experiment.data_entry import ERROR_MODELS
-from sweep.experiment.names import free_name
 from sweep.findings.formatting import listing
 from sweep.findings.output_slice import OutputSlice
 from sweep.inference.diagnosis import Misfit

@@ -9,6 +9,7 @@ import numpy as np
 from kernels.algebra.graph import Reads
 from kernels.arrays import Array, Flags
 from kernels.language.model import Quantity
+from kernels.language.names import free_name
 from sweep.analyses.analysis import Analysis, Columns
 from sweep.cube.chunks import read_tile
 from sweep.cube.tiling import Tile, Tiling, extents
@@ -16,7 +17,6 @@ from sweep.cube.variable import Variable
 from sweep.estimators import missingness
 from sweep.estimators.missingness import IN_TAIL
 from sweep.experiment import variables
-from sweep.experiment.names import free_name
 from sweep.experiment.scenarios import pinned_by
 from sweep.jobs.batch_evaluator import KEPT, UNDECIDED
 from sweep.jobs.ensemble import Ensemble

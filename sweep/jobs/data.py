@@ -8,6 +8,7 @@ import numpy as np
 
 from kernels.arrays import Array, Floats
 from kernels.language.model import Quantity
+from kernels.language.names import free_name
 from sweep.cube.chunks import read_tile
 from sweep.cube.schema import AuxiliaryCoordinate
 from sweep.cube.tiling import Tile, Tiling
@@ -15,7 +16,6 @@ from sweep.cube.variable import Variable
 from sweep.estimators.summary import QUANTILES
 from sweep.experiment.data import Series
 from sweep.experiment.experiment import Experiment
-from sweep.experiment.names import free_name
 from sweep.inference import diagnosis
 from sweep.inference.diagnosis import Misfit
 from sweep.inference.error_models import LeastSquares

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from datetime import datetime
 
+from kernels.language.names import free_name
 from sweep.cube.schema import AuxiliaryCoordinate
 from sweep.experiment.experiment import Experiment
-from sweep.experiment.names import free_name
 
 # xarray decodes to nanoseconds, and outside these years could not open the cube.
 _EARLIEST, _LATEST = datetime(1678, 1, 1), datetime(2262, 1, 1)

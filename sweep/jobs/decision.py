@@ -8,6 +8,7 @@ import numpy as np
 
 from kernels.arrays import Array
 from kernels.language.model import Quantity
+from kernels.language.names import free_name
 from sweep.cube.chunks import read_tile
 from sweep.cube.tiling import Tile, Tiling
 from sweep.cube.variable import Variable
@@ -15,7 +16,6 @@ from sweep.estimators import missingness
 from sweep.estimators.decision import STATISTICS, decide
 from sweep.estimators.missingness import IN_TAIL
 from sweep.experiment import variables
-from sweep.experiment.names import free_name
 from sweep.jobs import inputs
 from sweep.jobs.batch_evaluator import KEPT, UNDECIDED
 from sweep.jobs.ensemble import Ensemble

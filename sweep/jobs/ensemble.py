@@ -13,13 +13,13 @@ from kernels.algebra.graph import Node
 from kernels.arrays import Array, Flags, Floats
 from kernels.evaluation.runs import Runs
 from kernels.language.model import Quantity
+from kernels.language.names import free_name
 from sweep.cube.chunks import read_tile
 from sweep.cube.tiling import Tile, Tiling
 from sweep.cube.variable import Dimensions, Variable
 from sweep.experiment import variables
 from sweep.experiment.diagnostics import DIAGNOSTICS, infer_solver, solved_by
 from sweep.experiment.experiment import Experiment
-from sweep.experiment.names import free_name
 from sweep.jobs import inputs
 from sweep.jobs.batch_evaluator import KEPT, UNDECIDED, BatchEvaluator, is_unstored
 from sweep.jobs.likelihood import Likelihood, log_likelihood_of

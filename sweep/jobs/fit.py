@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from kernels.arrays import Array
+from kernels.language.names import free_name
 from sweep.cube.tiling import Tile, Tiling
 from sweep.cube.variable import Variable
 from sweep.estimators.summary import QUANTILES
 from sweep.experiment.experiment import Experiment
-from sweep.experiment.names import free_name
 from sweep.jobs.stage import JobOutput, Stage
 
 PRIOR_LEVELS = np.linspace(0.0025, 0.9975, 200)  # at which each prior's quantiles are stored

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import pandas as pd
 import xarray as xr
 
+from kernels.language.names import free_name
 from sweep.estimators.summary import QUANTILES
-from sweep.experiment.names import free_name
 from sweep.findings import fit
 from sweep.findings.output_slice import dates_in
 from sweep.findings.series import ObservedSeries, series_in

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from kernels.language.names import free_name
 from sweep.experiment.dates import Dates
-from sweep.experiment.names import free_name
 from sweep.findings import fit
 from sweep.findings.formatting import listing
 from sweep.findings.output_slice import dates_in, grid_of, group, outputs_by_interest

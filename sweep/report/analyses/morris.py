@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from sweep.experiment.names import free_name
+from kernels.language.names import free_name
 from sweep.findings.formatting import listing
 from sweep.findings.output_slice import OutputSlice
 from sweep.findings.ranking import Measure
