@@ -163,7 +163,8 @@ class ThresholdCheck:
         start = reproduction.starting_values(values, initial)[:, 0]
         free = reproduction.disease_free(values, initial)[:, 0]
         moves = zip(-np.abs(free - start), reproduction.free_rates, start, free, strict=True)
-        farthest = sorted((x for x in moves if x[0]), key=lambda x: x[0])[:2]
+        seen = (x for x in moves if not np.isclose(x[2], x[3], rtol=1e-6, atol=0))
+        farthest = sorted(seen, key=lambda x: x[0])[:2]
         return " and ".join(
             f"`{x.value.strip('$')}` goes from {a:.3g} to {b:.3g}" for _, x, a, b in farthest
         )
