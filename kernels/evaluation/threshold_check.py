@@ -162,9 +162,10 @@ class ThresholdCheck:
         reproduction = self.reproduction
         start = reproduction.starting_values(values, initial)[:, 0]
         free = reproduction.disease_free(values, initial)[:, 0]
-        moves = zip(-np.abs(free - start), reproduction.free_rates, start, free, strict=True)
-        seen = (x for x in moves if not np.isclose(x[2], x[3], rtol=1e-6, atol=0))
-        farthest = sorted(seen, key=lambda x: x[0])[:2]
+        every = zip(-np.abs(free - start), reproduction.free_rates, start, free, strict=True)
+        moves = sorted(every, key=lambda x: x[0])
+        seen = (x for x in moves if f"{x[2]:.3g}" != f"{x[3]:.3g}")
+        farthest = [*seen][:2] or moves[:1]
         return " and ".join(
             f"`{x.value.strip('$')}` goes from {a:.3g} to {b:.3g}" for _, x, a, b in farthest
         )
