@@ -54,6 +54,7 @@ def python(*arguments, cache=None, tree=None):
     """`cache` is a folder for compiled code, and `tree` one with the packages, in place of ours."""
     variables = os.environ | ({"SWEEP_CACHE_DIR": str(cache)} if cache else {})
     variables |= {"PYTHONPATH": str(tree), "PYTHONSAFEPATH": "1"} if tree else {}
+    variables.pop("PYTHONDONTWRITEBYTECODE", None)  # an install has its bytecode, as the peers do
     command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
     done = subprocess.run(command, env=variables, capture_output=True, text=True)
     if done.returncode:
@@ -61,10 +62,13 @@ def python(*arguments, cache=None, tree=None):
     return Cost(*json.loads(done.stdout))
 
 
-def whole_command(experiment, *options, workers=2, cache=None, program=("-m", "sweep")):
-    """Into a new folder, without the report."""
+def whole_command(
+    experiment, *options, workers=2, cache=None, program=("-m", "sweep"), report=False
+):
+    """Into a new folder."""
     with tempfile.TemporaryDirectory() as folder:
-        options = "--out", Path(folder, "out"), "--workers", workers, "--no-report", *options
+        options = "--out", Path(folder, "out"), "--workers", workers, *options
+        options += () if report else ("--no-report",)
         cost = python(*program, experiment, "--quiet", *options, cache=cache)
         sizes = [path.stat().st_size for path in Path(folder).rglob("*") if path.is_file()]
     return Cost(cost.seconds, cost.peak_bytes, len(sizes), sum(sizes))

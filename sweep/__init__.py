@@ -12,14 +12,16 @@ if TYPE_CHECKING:
     from kernels.errors import InputError
     from kernels.language.catalogue import load_model
     from sweep.api.arrays import first_order, prcc
+    from sweep.api.checking import check
     from sweep.api.experiments import run, salib_problem
     from sweep.api.likelihood import log_likelihood
+    from sweep.api.results import open_results
     from sweep.api.simulate import simulate
-    from sweep.cube.results import open_results
 
 __all__ = [
     "InputError",
     "__version__",
+    "check",
     "first_order",
     "load_model",
     "log_likelihood",
@@ -33,10 +35,11 @@ __all__ = [
 # Imported on first use, so that `--help` need not wait for Numba and xarray.
 _HOMES = {
     "InputError": "kernels.errors",
+    "check": "sweep.api.checking",
     "first_order": "sweep.api.arrays",
     "load_model": "kernels.language.catalogue",
     "log_likelihood": "sweep.api.likelihood",
-    "open_results": "sweep.cube.results",
+    "open_results": "sweep.api.results",
     "prcc": "sweep.api.arrays",
     "run": "sweep.api.experiments",
     "salib_problem": "sweep.api.experiments",

@@ -4,7 +4,7 @@ import platform
 import re
 from functools import cache
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 NUMERICAL_LIBRARIES = ("numba", "numpy", "scipy", "SALib")
 

@@ -9,9 +9,11 @@ import pytest
 import sweep
 from sweep.cli.main import main
 from sweep.jobs.plan import Stage
+from sweep.report import drawing_processes
 
 if "WITH_SLURM_DIR" not in os.environ:  # `sweep batch` must not ask this machine's own cluster
     os.environ["SLURM_CONF"] = os.devnull
+drawing_processes.MOST = 0  # the tests keep every core busy as it is
 
 
 @pytest.fixture

@@ -283,7 +283,7 @@ def test_breastfeeding_stays_endemic_with_the_papers_r0_below_one(run):
     assert baseline["R0"] == pytest.approx(0.683077, abs=1e-6)
     assert baseline["endemic"] == pytest.approx(0.68, abs=0.005)
     assert baseline["equilibrium_eigenvalue"] < 0
-    assert "no threshold" in baseline["R0"].attrs["note"]
+    assert "does not mean that infection dies out" in baseline["R0"].attrs["note"]
 
 
 def test_dtsm_paths_meet(run):

@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import sweep
+from sweep.report.answer import answer
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 
 
 def blocks(page):
@@ -35,13 +37,37 @@ def test_the_tutorial_from_top_to_bottom(command, capsys):
             printed = done.out + done.err
             if target:
                 Path(target).write_text(done.out, encoding="utf-8")
-    assert "The sampled `p` is replaced in scenario `campaign`" in printed
-    assert Path("results/coverage/report.html").exists()
+    assert Path("results/policy/report.html").exists()
     low, median, high = map(float, capsys.readouterr().out.strip("[]\n").split())
-    assert 0 < low < median < high
-    runs = sweep.open_results("results/coverage")["runs/lhs"]
-    beta, gamma, p = runs["parameters"].values.T
-    np.testing.assert_allclose(runs["R0"].sel(scenario="today"), beta * (1 - p) / (gamma + 0.02))
+    assert low < median < high
+    runs = sweep.open_results("results/policy")["runs/fit"].dataset.isel(sample=0)
+    beta, kappa, gamma, _, _, sooner = runs["parameters"].values
+
+    def days_in_bed(kappa):
+        def rates(t, y):
+            new = beta * y[0] * y[1] / 763
+            return [-new, new - kappa * y[1], kappa * y[1] - gamma * y[2], y[2]]
+
+        return solve_ivp(rates, (0, 60), [762, 1, 0, 0], rtol=1e-10, atol=1e-10).y[-1, -1]
+
+    gain = days_in_bed(kappa) - days_in_bed(sooner * kappa) - 200
+    assert runs["gain"].sel(scenario="check") == pytest.approx(gain, rel=1e-5)
+
+
+def test_the_readme_quotes_the_answer_of_its_example(tmp_path):
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    results = sweep.run(ROOT / re.search(r"-m sweep (\S+)", text)[1], tmp_path, report=False)
+    quoted, given = " ".join(re.findall("^> (.*)", text, re.M)), " ".join(answer(results, []))
+    figure = re.compile(r"\d\.\d+")
+    assert figure.sub("", quoted) == figure.sub("", given)
+    expected = pytest.approx(list(map(float, figure.findall(given))), rel=0.02)
+    assert list(map(float, figure.findall(quoted))) == expected
+
+
+def test_salib_can_draw_and_analyse_our_runs():
+    ((_, _, text),) = blocks("docs/other-tools.md")
+    exec(text, names := {})
+    np.testing.assert_allclose(names["runs"]["R0"], names["x"][:, 0] / names["x"][:, 1])
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/experiments.md"])

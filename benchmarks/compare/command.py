@@ -1,6 +1,7 @@
-"""`python -m sweep` from start to exit, on two cores and without the report."""
+"""`python -m sweep` from start to exit, on two cores."""
 
 from functools import partial
+from pathlib import Path
 
 from benchmarks.compare.analyses import BASE_SAMPLES
 from benchmarks.compare.tables import Target, hardware, table, targets
@@ -19,6 +20,7 @@ from benchmarks.workloads import experiment, standard_parameters
 
 _RUNS, _SLICE = 1_000_000, 1024
 _SCIPY_TOLERANCE = 1e-7
+_EXPERIMENTS = Path(__file__).parents[2] / "experiments"
 
 
 def best_seconds(*commands, rounds):
@@ -42,6 +44,13 @@ def measure(folder):
     cold = command(small_file).seconds
     small, imports = best_seconds(
         partial(command, small_file), partial(python, "-c", IMPORTS), rounds=5
+    )
+    example = _EXPERIMENTS / "boarding_school.toml"
+    first = whole_command(example, cache=folder / "empty", report=True).seconds
+    reported, all_imports = best_seconds(
+        partial(command, _EXPERIMENTS / "dtsm.toml", report=True),
+        partial(python, "-c", f"{IMPORTS}, matplotlib.pyplot"),
+        rounds=6,
     )
     lhs = partial(command, experiment("lhs", _RUNS, folder))
     without = partial(lhs, program=("-c", WITHOUT_FIRST_ORDER))
@@ -67,6 +76,9 @@ def measure(folder):
         ("a small experiment, 1,000 runs", small),
         ("the same on a machine's first run, with nothing compiled", cold),
         (f"`{IMPORTS}`", imports),
+        ("`experiments/dtsm.toml`, with its report", reported),
+        ("those imports and Matplotlib's", all_imports),
+        ("the README's example, with its report and nothing compiled", first),
     )
     results = targets(
         Target("1e6 runs: time over that of C for the runs alone", million / c, at_most=5),
@@ -75,5 +87,6 @@ def measure(folder):
         Target("1e6 runs: time over that without checksums", million / unchecked, at_most=1.1),
         Target("Sobol: speed over the script", script / sobol, at_least=100),
         Target("a small experiment: time over that of the imports", small / imports, at_most=2.5),
+        Target("`dtsm.toml` with its report: the same", reported / all_imports, at_most=5),
     )
     return {"command": [times, results, hardware("dask", "xarray", "zarr", "SALib")]}

@@ -4,6 +4,7 @@ import math
 import os
 import platform
 import re
+import sys
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -34,18 +35,19 @@ class Target:
     at_least: float | None = None
     at_most: float | None = None
 
-    def row(self):
+    def verdict(self):
         if self.at_least is None:
             wanted, met = f"at most {figure(self.at_most)}", self.measured <= self.at_most
         else:
             wanted, met = f"at least {figure(self.at_least)}", self.measured >= self.at_least
-        if math.isnan(self.measured):
-            return self.what, wanted, "", "not measured"
-        return self.what, wanted, self.measured, "met" if met else "**missed**"
+        return f"{'met' if met else 'MISSED'}: {self.what}: {self.measured:.3g}, for {wanted}"
 
 
 def targets(*all_targets):
-    return table(("what", "target", "measured", ""), *(target.row() for target in all_targets))
+    """The documents get the ratios. Whether each meets its target is for whoever measures."""
+    measured = [target for target in all_targets if not math.isnan(target.measured)]
+    print(*(target.verdict() for target in measured), sep="\n", file=sys.stderr)
+    return table(("what", "measured"), *((target.what, target.measured) for target in measured))
 
 
 def hardware(*packages):

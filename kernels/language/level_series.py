@@ -132,5 +132,8 @@ def levels_of_rows(table: Table, column: int, levels: Sequence[str]) -> list[int
                 f"{table.place} is labelled {quoted(others[:30])}, but the levels are "
                 f"{quoted(levels[:30])}. Make them agree."
             )
-        table.warn(f"the rows of {quoted(others[:30])} are passed over, as those of no level.")
+        table.warn(
+            f"the rows of {quoted(others[:30])} are passed over, as those of no level. If they "
+            "belong to one, spell them as the model does."
+        )
     return [found.get(label, label) for label in labels]

@@ -76,7 +76,10 @@ def _about_events(model: Model) -> list[str]:
             )
     timing = (time for event in model.system.events for time in event.timing)
     if read := [x.value for x in leaves(timing, "parameter") if x.value in changed]:
-        warnings.append(f"The times of events take {quoted(read)} as at the start.")
+        warnings.append(
+            f"The times of events take {quoted(read)} as at the start, though an event changes "
+            "that. For a time that follows the run, use `when`."
+        )
     return warnings
 
 

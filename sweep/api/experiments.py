@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from kernels.errors import Problems
-from sweep.cube.results import explaining_corruption, open_results
+from sweep.api.results import open_results
+from sweep.cube.results import explaining_corruption
 from sweep.execution.executor import ExecutorConfig
 from sweep.execution.monitor import Monitor
 from sweep.execution.sweep_run import SweepRun
 from sweep.experiment.loading import ExperimentLike, load_experiment
 from sweep.jobs.plan import Plan
+from sweep.report.drawing_processes import DrawingProcesses
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,17 +38,19 @@ def run(
 
     plan, monitor = Plan(load_experiment(experiment)), Monitor()
     sweep_run = SweepRun(plan, Path(out or default_folder(experiment)), monitor)
-    if verify and not fresh:
-        sweep_run.verify()
-    sweep_run.finish(ExecutorConfig(workers, client), fresh)
-    with sweep_run.on_its_own_cube(), explaining_corruption(sweep_run.folder.cube):
-        results = open_results(sweep_run.folder.path)
-        for sentence in analysis_warnings(results):
-            monitor.warn(sentence)
-    if report:
-        from sweep.report.writing import write_report
+    with DrawingProcesses(workers if report else 1) as others:
+        if verify and not fresh:
+            sweep_run.verify()
+        sweep_run.finish(ExecutorConfig(workers, client), fresh)
+        others.begin(sweep_run.folder.cube)
+        with sweep_run.on_its_own_cube(), explaining_corruption(sweep_run.folder.cube):
+            results = open_results(sweep_run.folder.path)
+            for sentence in analysis_warnings(results):
+                monitor.warn(sentence)
+        if report:
+            from sweep.report.writing import write_report
 
-        write_report(results, sweep_run.folder)
+            write_report(results, sweep_run.folder, drawn=others.drawn)
     return results
 
 

@@ -12,9 +12,9 @@ from kernels.thresholds.next_generation import R0Status
 from sweep.cli.terminal import TerminalMonitor, duration_text, show, show_table
 from sweep.execution.disk import size_text
 from sweep.execution.doubling import FIRST_SAMPLES, Doubling
+from sweep.execution.machine import default_workers
 from sweep.execution.memory import memory_warnings
 from sweep.execution.queueing.cluster import jobqueue_class
-from sweep.execution.threads import default_workers
 from sweep.experiment.data import Series
 from sweep.experiment.dates import Dates
 from sweep.experiment.description import describe_experiment

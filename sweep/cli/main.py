@@ -38,7 +38,7 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def _collect_garbage_seldom() -> None:
     """The libraries' many lasting objects make each search for cycles slow, and the last futile."""
-    gc.set_threshold(20_000)
+    gc.set_threshold(20_000, 50)
     atexit.register(gc.freeze)
 
 

@@ -10,13 +10,16 @@ from sweep.findings.output_slice import OutputSlice, derived_rates, outputs_by_i
 from sweep.findings.ranking import ranked_rows
 from sweep.report.analyses.entry import Conclusion
 from sweep.report.analyses.registry import analysis_warnings, conclusions, rankings, remarks
+from sweep.report.answer import answer
+from sweep.severity import stored_warnings
 
 _MOST_OUTPUTS, _MOST_ROWS, _MOST_FITTED = 4, 6, 30
 
 
 def show_summary(results: xr.DataTree, monitor: Monitor) -> None:
     """Print the analyses' warnings, and the findings for the first few outputs."""
-    for sentence in analysis_warnings(results):
+    warnings = analysis_warnings(results)
+    for sentence in warnings:
         monitor.warn(sentence)
     names = outputs_by_interest(results)
     # The infection's growth rate would repeat R0's table.
@@ -41,8 +44,11 @@ def show_summary(results: xr.DataTree, monitor: Monitor) -> None:
         show("Only the baseline was run. To sample the ranges, add [lhs] or [sobol].")
     for note in statements.notes(results, shown):
         show(f"Note: {note}")
-    if warning := fit.unconverged(results):
-        show(warning, "bold")
+    show()
+    show("In short:", "bold")
+    for sentence in answer(results, [*stored_warnings(results.attrs), *warnings]):
+        show(sentence)
+    show()
 
 
 def _show_fit(results: xr.DataTree) -> None:
@@ -78,6 +84,6 @@ def _show_output(view: OutputSlice) -> bool:
         show(f"In scenario {view.label('scenario')}:")
     rows = ranked_rows(found, _MOST_ROWS)
     show_table(["parameter", *(measure.title for measure in found)], rows, numeric=True)
-    for remark in remarks(view):
+    for remark in filter(None, [statements.driver_statement(view, found), *remarks(view)]):
         show(remark)
     return any(cell.startswith("(") for row in rows for cell in row[1:])

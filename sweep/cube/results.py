@@ -18,17 +18,14 @@ from sweep.cube.stored import StoredCube
 if TYPE_CHECKING:
     import xarray as xr
 
+_HELD_BYTES = 200_000_000
 _AGAIN = "Run the command that made it again"
 # What zarr's own writer has compressed or left out may be this much larger than all the files.
 _MOST_COMPRESSION, _ANY_SIZE = 1000, 2**28
 
 
 def open_results(path: str | PathLike[str]) -> "xr.DataTree":
-    """The results in a folder, in its `cube.zarr` or in a copy by `to_zarr`, read lazily.
-
-    Raises `InputError` if the run is unfinished, or if a chunk is lost or cut short. A chunk that
-    fails its checksum raises a `ValueError` when it is read.
-    """
+    """Refuses a cube that is unfinished, or has lost a file. Its chunks are read lazily."""
     import xarray as xr
 
     cube = StoredCube.at(locate_cube(path))
@@ -51,6 +48,18 @@ def open_results(path: str | PathLike[str]) -> "xr.DataTree":
     # On the instance, since xarray's tests of equality refuse a subclass beside a plain tree.
     for node in results.subtree:
         vars(node)["to_netcdf"] = partial(export.to_netcdf, node)
+    return results
+
+
+def with_statistics_in_memory(results: "xr.DataTree") -> "xr.DataTree":
+    """Sentences, figures and tables read the same arrays many times. The runs stay on disk."""
+    results, room = results.copy(), _HELD_BYTES
+    groups = [
+        x for x in results.leaves if x.path == "/runs/baseline" or not x.path.startswith("/runs/")
+    ]
+    for node in sorted(groups, key=lambda x: x.nbytes):
+        if (room := room - node.nbytes) >= 0:
+            node.load()
     return results
 
 

@@ -9,6 +9,7 @@ from sweep.errors import RunError
 from sweep.execution import provenance, succession
 from sweep.jobs.outcomes import outcome_sentences, tally_of
 from sweep.jobs.plan import Plan
+from sweep.severity import severities
 
 
 def final_attrs(
@@ -25,7 +26,8 @@ def final_attrs(
     for ensemble in plan.ensembles:
         warnings += outcome_sentences(ensemble, done[ensemble.name], cube)
     warnings += provenance.library_warnings(attrs)
-    return attrs | {"complete": True, "warnings": warnings, "notes": notes}
+    kinds = severities(warnings)
+    return attrs | {"complete": True, "notes": notes, "warnings": warnings, "severities": kinds}
 
 
 def _records_of(plan: Plan, records: JobRecords, stage: str) -> list[JobRecord]:

@@ -9,13 +9,14 @@ from typing import Any, Protocol
 from kernels.arrays import Floats
 from sweep.cube.records import JobRecords
 from sweep.execution import clusters
-from sweep.execution.memory import MemoryNeed, memory_limit, usable_by_worker
+from sweep.execution.machine import default_workers, memory_limit
+from sweep.execution.memory import MemoryNeed, usable_by_worker
 from sweep.execution.monitor import Monitor
 from sweep.execution.queueing.cluster import jobqueue_class, opened_queue
 from sweep.execution.queueing.site_defaults import with_site_defaults
 from sweep.execution.queueing.worker_jobs import WorkerJobs
 from sweep.execution.runner import JobRunner, WorkerPayload
-from sweep.execution.threads import Get, default_workers, thread_scheduler
+from sweep.execution.threads import Get, thread_scheduler
 from sweep.experiment.document import Cluster
 from sweep.jobs.plan import Job, Plan
 

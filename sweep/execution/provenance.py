@@ -96,7 +96,7 @@ def portable_warnings(plan: Plan) -> list[str]:
     """Without the folders of the files, so that the cube is the same wherever they lie."""
     source, warnings = plan.experiment.source, experiment_warnings(plan.experiment)
     for file in (source.place.file, source.model.place.file):
-        warnings = [warning.replace(file, Path(file).name) for warning in warnings]
+        warnings = [type(x)(x.replace(file, Path(file).name)) for x in warnings]
     return [*warnings, *portability_warnings(plan.schema.nodes)]
 
 

@@ -16,7 +16,8 @@ from sweep.errors import RunError
 from sweep.execution import succession
 from sweep.execution.blas import one_blas_thread
 from sweep.execution.fit_files import FitFiles
-from sweep.execution.memory import MemoryNeed, memory_limit, usable_by_worker
+from sweep.execution.machine import memory_limit
+from sweep.execution.memory import MemoryNeed, usable_by_worker
 from sweep.experiment.experiment import ExperimentSource
 from sweep.experiment.loading import rebuild_experiment
 from sweep.jobs.likelihood import Likelihood

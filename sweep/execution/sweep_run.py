@@ -21,6 +21,7 @@ from sweep.execution.relabelling import relabel
 from sweep.jobs import preflight
 from sweep.jobs.plan import Job, Plan, jobs_of
 from sweep.jobs.stage import Stage
+from sweep.severity import stored_warnings
 
 
 class SweepRun:
@@ -72,7 +73,7 @@ class SweepRun:
                 self._complete(executor, verdict)
             else:
                 self._warn(relabel(self.plan, self.folder, verdict))
-            self._warn(self.folder.attrs()["warnings"])
+            self._warn(stored_warnings(self.folder.attrs()))
 
     def run_part(self, part: int, parts: int, config: ExecutorConfig) -> None:
         """Every `parts`-th job of the first round: a share by position, so parts need not talk."""

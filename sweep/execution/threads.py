@@ -1,6 +1,5 @@
 """Dask's scheduler for one machine: threads, with nothing to start."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -9,26 +8,9 @@ from numbers import Integral
 from typing import Any
 
 from kernels.errors import Place, refusal
+from sweep.execution.machine import default_workers
 
 Get = Callable[..., Any]  # Dask's scheduler interface: get(graph, keys)
-
-_GRANTS = (
-    "SLURM_CPUS_PER_TASK",
-    "SLURM_CPUS_ON_NODE",
-    "NCPUS",
-    "PBS_NUM_PPN",
-    "NSLOTS",
-    "LSB_DJOB_NUMPROC",
-)
-
-
-def default_workers() -> int:
-    """The CPUs that this process may use, by affinity, cgroup and batch system."""
-    from dask.system import cpu_count
-
-    grants = (os.environ.get(name, "") for name in _GRANTS)
-    granted = next((int(text) for text in grants if text.isdecimal() and int(text)), cpu_count())
-    return int(min(granted, cpu_count()))
 
 
 @contextmanager

@@ -176,7 +176,7 @@ class _Reader:
             self.warnings.append(
                 f"Of the data `{self.name}`, {lacking.sum():,} rows are left out, since a cell "
                 "that the error model needs is empty. The first is on line "
-                f"{rows.places[lacking.argmax()].line}."
+                f"{rows.places[lacking.argmax()].line}. Fill those cells to use them."
             )
         return rows.take(kept), kept
 

@@ -62,7 +62,8 @@ class FitResult:
         if failed:
             warnings.append(
                 f"In the fit, {failed:,} of {runs:,} runs ({100 * failed / runs:.2g}%) failed or "
-                "gave no number, and were given the likelihood 0."
+                "gave no number, and were given the likelihood 0. If they are plausible runs, "
+                "correct the model there; otherwise nothing need be done."
             )
         return cls(
             fitted=fit.fitted,
@@ -99,7 +100,7 @@ class FitResult:
             if kept := [x for x in fitted if x not in ranges]:
                 yield (
                     f"`spread` cannot apply to a choice, a share or a best value of 0, so "
-                    f"{quoted(kept)} keep their priors."
+                    f"{quoted(kept)} keep their priors. Narrow those yourself, if you wish."
                 )
             beyond = (
                 x
@@ -107,6 +108,9 @@ class FitResult:
                 if y.at(0) < priors[x].at(0) or y.at(1) > priors[x].at(1)
             )
             if names := quoted(beyond):
-                yield f"`spread` takes {names} outside the range of the prior."
+                yield (
+                    f"`spread` takes {names} outside the range of the prior. Lower it, if such "
+                    "values are impossible."
+                )
 
         return replace(self, warnings=[*self.warnings, *warnings()]), priors | ranges

@@ -44,7 +44,8 @@ def outside_the_run(experiment: Experiment) -> Iterator[str]:
         ):
             yield (
                 f"`{label}` is the date {written:%Y-%m-%d}, which lies outside {the_run}. "
-                "A spreadsheet makes a date of a fraction such as 1/7."
+                "A spreadsheet makes a date of a fraction such as 1/7: if that was meant, write "
+                "it as a decimal."
             )
     yield from _dates_as_numbers(experiment, scenarios)
 

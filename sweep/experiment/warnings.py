@@ -13,6 +13,7 @@ from sweep.experiment.parameters import is_varied
 from sweep.experiment.shares import share_warnings
 from sweep.experiment.signs import rates_and_durations
 from sweep.sampling.distributions import joints_of
+from sweep.severity import Grave
 
 _RARELY = 0.05  # the number of negative draws to expect, below which nothing is said
 _MANY_ELEMENTS = 2_000  # of matrices, whose elasticities then take longer than a usual sample
@@ -49,7 +50,7 @@ def _replaced_entries(experiment: Experiment) -> Iterator[str]:
         ("The file of samples", from_file, solved, "`where`"),
     ):
         if replaced := [label for label in labels if label in given]:
-            yield f"{source} sets {quoted(replaced)}: its {lost} is not used."
+            yield f"{source} sets {quoted(replaced)}: its {lost} is not used. Remove one of them."
 
 
 def _doubtful_distributions(experiment: Experiment) -> Iterator[str]:
@@ -66,7 +67,10 @@ def _baselines_out_of_range(experiment: Experiment) -> Iterator[str]:
         value, low, high = experiment.baseline[label], distribution.at(0), distribution.at(1)
         slack = 1e-9 * abs(value)
         if value < low - slack or value > high + slack:
-            yield f"The baseline of `{label}`, {value:g}, lies outside its {distribution}."
+            yield (
+                f"The baseline of `{label}`, {value:g}, lies outside its {distribution}. Change "
+                "its `value`, or the range."
+            )
 
 
 def _negative_rates(experiment: Experiment) -> Iterator[str]:
@@ -80,7 +84,7 @@ def _negative_rates(experiment: Experiment) -> Iterator[str]:
             source, cure = f"the draws from its {distribution}", "Keep its range above 0"
             if distribution.kind == "normal":
                 cure = "Add `min = 0`, or take a lognormal or a gamma"
-        yield (
+        yield Grave(
             f"`{label}` acts as a rate or a duration, but {100 * shares[label]:.2g}% of {source} "
             f"lie below 0. Such runs can give any number, and spoil the statistics. {cure}."
         )
@@ -106,7 +110,7 @@ def _times_outside_the_run(experiment: Experiment) -> Iterator[str]:
         if outside := [x.value for x in times if x.op == "number" and not start <= x.value <= end]:
             yield (
                 f"`{quantity.name}` reads time {outside[0]:g}, outside the run from {start:g} to "
-                f"{end:g}, which gives NaN."
+                f"{end:g}, which gives NaN. Change that time, or [time]."
             )
 
 
@@ -114,7 +118,10 @@ def _methods_without_keep(experiment: Experiment) -> Iterator[str]:
     keeping = [f"[{name}]" for name, design in experiment.designs.items() if design.condition]
     for name, design in experiment.designs.items():
         if keeping and not design.condition:
-            yield f"`keep` applies to {keeping[0]} alone: [{name}] analyses all of its samples."
+            yield (
+                f"`keep` applies to {keeping[0]} alone: [{name}] analyses all of its samples. "
+                "Narrow the ranges if both are to describe the same runs."
+            )
 
 
 def _other_correlations(experiment: Experiment) -> Iterator[str]:
@@ -124,7 +131,7 @@ def _other_correlations(experiment: Experiment) -> Iterator[str]:
         if name != "fit" and design.correlations != shapley.correlations:
             yield (
                 f"[{name}] and [shapley] do not have the same `correlations`, so their results "
-                "describe different distributions of the parameters."
+                "describe different distributions of the parameters. Give both the same."
             )
 
 

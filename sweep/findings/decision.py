@@ -8,6 +8,7 @@ import xarray as xr
 from sweep.estimators.decision import FEWEST
 from sweep.findings.formatting import distinguishable, label_text, listing, number, percent
 from sweep.findings.output_slice import OutputSlice, dates_in, variable_of
+from sweep.findings.terms import amount, sentence, subject, term, terms
 from sweep.findings.warnings import failures, sentence_of, where_flagged
 
 _LEADING = 3
@@ -41,25 +42,49 @@ def information(view: OutputSlice) -> pd.DataFrame:
 
 
 def statements(view: OutputSlice) -> Iterator[str]:
-    subject = f"`{view.name}`{view.where('scenario')}"
-    if stored(view, "EVPI").isnull():
-        yield f"No scenario can be chosen by {subject}: too few samples have it in all of them."
-    elif stored(view, "constant"):
-        yield f"No scenario can be chosen by {subject}: it is the same in all of them."
+    if obstacle := _obstacle(view):
+        yield obstacle
     else:
-        yield from _choice(view, subject)
+        yield from _choice(view, f"`{view.name}`{view.where('scenario')}")
         yield from _value_of_information(view)
     yield from _across_the_grid(view)
 
 
-def _choice(view: OutputSlice, subject: str) -> Iterator[str]:
+def advice(view: OutputSlice) -> Iterator[str]:
+    """The same in two plain sentences."""
+    if obstacle := _obstacle(view):
+        yield obstacle
+        return
+    best = with_interval(view, "expected_benefit")["value"].idxmax()
+    chance = with_interval(view, "probability_best")["value"]
+    rivals = [f"`{x}`" for x in chance.index[stored(view, "contender").values.ravel()] if x != best]
+    yield sentence(
+        f"judged by {subject(view, 'scenario').removesuffix(',')}, the best choice on average is "
+        f"`{best}`, with a chance of {percent(chance[best])} that it is truly the best"
+        + (f", though these runs cannot tell it from {listing(rivals)}" if rivals else "")
+    )
+    table = information(view)
+    if names := table.index[table["clear"]][:2].tolist():
+        yield f"To be surer, it would help most to measure {terms(view.results, names)}."
+    elif not stored(view, "EVPI"):
+        yield "Within the ranges given, no further measurement would change that choice."
+
+
+def _obstacle(view: OutputSlice) -> str:
+    none = f"No scenario can be chosen by `{view.name}`{view.where('scenario')}"
+    if stored(view, "EVPI").isnull():
+        return f"{none}: too few samples have it in all of them."
+    return f"{none}: it is the same in all of them." if stored(view, "constant") else ""
+
+
+def _choice(view: OutputSlice, benefit: str) -> Iterator[str]:
     expected = with_interval(view, "expected_benefit")["value"]
     probability = with_interval(view, "probability_best")["value"]
     order = expected.sort_values(ascending=False, kind="stable")
     best, texts = order.index[0], distinguishable(*order.head(2))
     against = f", against {texts[1]} for `{order.index[1]}`" if len(order) > 1 else ""
     yield (
-        f"The best scenario is `{best}`: its expected {subject} is {_amount(view, texts[0])}"
+        f"The best scenario is `{best}`: its expected {benefit} is {amount(view, texts[0])}"
         f"{against}. It is the best in {percent(probability[best])} of the samples."
     )
     contenders = expected.index[stored(view, "contender").values.ravel()]
@@ -78,18 +103,14 @@ def _value_of_information(view: OutputSlice) -> Iterator[str]:
         return
     yield (
         "To know every parameter before choosing would raise the expected benefit by "
-        f"{_amount(view, number(evpi))} (EVPI): no study is worth more."
+        f"{amount(view, number(evpi))} (EVPI): no study is worth more."
     )
     table = information(view)
     leading = table["value"][table["clear"]].head(_LEADING)
-    if parts := [f"`{name}` (EVPPI {number(value, 2)})" for name, value in leading.items()]:
+    if parts := [f"{term(view.results, x)} at EVPPI {number(y, 2)}" for x, y in leading.items()]:
         yield f"Most worth measuring {'is' if len(parts) == 1 else 'are'} {listing(parts)}."
     elif not table.empty:
         yield "The value of measuring any one parameter alone cannot be told from 0."
-
-
-def _amount(view: OutputSlice, text: str) -> str:
-    return " ".join(filter(None, [text, view.baseline.attrs.get("unit")]))
 
 
 def _across_the_grid(view: OutputSlice) -> Iterator[str]:
@@ -116,4 +137,4 @@ def warnings(results: xr.DataTree) -> Iterator[str]:
     for warning in failures({"the decision, which needs every scenario": dataset}):
         yield sentence_of(warning, [name])
     if (few := variable_of(dataset, "EVPPI").isnull().all("parameter")).any():
-        yield f"EVPPI needs {FEWEST} samples, and is NaN{where_flagged(few)}."
+        yield f"EVPPI needs {FEWEST} samples, and is NaN{where_flagged(few)}. Take more."

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from kernels.language.names import free_name
+from kernels.reading.dates import DAYS_IN
 from sweep.experiment.dates import Dates
 from sweep.findings.formatting import label_text, number
 
@@ -40,6 +41,12 @@ def grid_of(results: xr.DataTree) -> dict[str, int]:
 
 def dates_in(results: xr.DataTree) -> Dates:
     return Dates.described_in(results.attrs["experiment"])
+
+
+def time_word(results: xr.DataTree) -> str:
+    """As in "at day 50", where the unit of time allows that."""
+    unit = str(results.attrs["model"].get("time_unit", "")).casefold().removesuffix("s")
+    return unit if unit in DAYS_IN else "time"
 
 
 def reference_in(results: xr.DataTree) -> int:
@@ -155,6 +162,6 @@ class OutputSlice:
         """Such as ` at time 50, c1 = 2 in scenario today`; empty if there is nothing to say."""
         texts = {x: self.label_text(x) for x in self.position if x not in unsaid}
         scenario = f" in scenario {texts.pop('scenario')}" if "scenario" in texts else ""
-        parts = [f"time {texts.pop('time')}"] if "time" in texts else []
+        parts = [f"{time_word(self.results)} {texts.pop('time')}"] if "time" in texts else []
         parts += [f"{name} = {text}" for name, text in texts.items()]
         return f" at {', '.join(parts)}{scenario}" if parts else scenario

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from kernels.arrays import Flags, Floats
 from sweep.findings.formatting import number
 from sweep.findings.output_slice import statistic, variable_of
 
+_SLIGHT = 0.02
 _NEGLIGIBLE = 1e-6  # for a measure that has no noise floor
 
 
@@ -29,6 +31,11 @@ class Measure:
     is_correlation: bool = False  # from -1 to 1, with one floor for all parameters
     has_unit: bool = False  # the output's, so that it may be of any size
 
+    @property
+    def slight(self) -> float:
+        """The share of the largest value below which an effect is not worth naming."""
+        return math.sqrt(_SLIGHT) if self.signed or self.has_unit else _SLIGHT  # of a variance
+
 
 def ranked(dataset: xr.Dataset, measure: Measure) -> pd.DataFrame:
     """By parameter, largest first: `value`, `low`, `high`, and if it is `clear` of its `floor`."""
@@ -38,10 +45,23 @@ def ranked(dataset: xr.Dataset, measure: Measure) -> pd.DataFrame:
     if ends := [x.values for x in stored if x is not None]:
         low, high = ends
     size = np.abs(value) if measure.signed else value
-    floor = variable_of(dataset, measure.floor).values if measure.floor else _NEGLIGIBLE
-    columns = {"value": value, "low": low, "high": high, "floor": floor, "clear": size > floor}
+    floor = variable_of(dataset, measure.floor).values if measure.floor else np.array(np.nan)
+    columns = {"value": value, "low": low, "high": high, "floor": floor}
     table = pd.DataFrame(columns, dataset["parameter"].values)
+    table["clear"] = is_clear(measure, value, floor)
+    table["doubtful"] = dataset[measure.doubt].values if measure.doubt else False
     return table.iloc[np.argsort(-size, kind="stable")]
+
+
+def drivers(measure: Measure, table: pd.DataFrame, most: int) -> pd.DataFrame:
+    """The first rows of a ranking that are clear of the noise, and not slight beside the first."""
+    size = table["value"][table["clear"]].abs()
+    return table.loc[size.index[size >= measure.slight * size.max()][:most]]
+
+
+def is_clear(measure: Measure, value: Floats, floor: Floats) -> Flags:
+    """Whether each value can be told from noise."""
+    return (np.abs(value) if measure.signed else value) > (floor if measure.floor else _NEGLIGIBLE)
 
 
 def ranked_rows(found: dict[Measure, pd.DataFrame], most: int) -> list[list[str]]:

@@ -9,7 +9,8 @@ import xarray as xr
 from sweep.findings import fit
 from sweep.findings.formatting import distinguishable, listing, number, percent
 from sweep.findings.output_slice import OutputSlice, bifurcation_name, dates_in, grid_of, shares_of
-from sweep.findings.ranking import Measure
+from sweep.findings.ranking import Measure, drivers
+from sweep.findings.terms import amount, sentence, subject, terms
 
 _LEADING = 3
 _MOST_SCENARIOS = 8
@@ -18,7 +19,8 @@ _MOST_SCENARIOS = 8
 def value_statements(view: OutputSlice) -> list[str]:
     """The value of an output and its uncertainty, in each scenario."""
     each = view.along("scenario")
-    sentences = [f"`{x.name}`{x.where()} {_value(x)}." for x in each[:_MOST_SCENARIOS]]
+    subjects = [subject(each[0]), *(f"`{x.name}`{x.where()}" for x in each[1:_MOST_SCENARIOS])]
+    sentences = [sentence(f"{x} {_value(y)}") for x, y in zip(subjects, each, strict=False)]
     more = len(each) - _MOST_SCENARIOS
     return sentences + ([f"The cube holds {more} more scenarios."] if more > 0 else [])
 
@@ -26,7 +28,9 @@ def value_statements(view: OutputSlice) -> list[str]:
 def _value(view: OutputSlice) -> str:
     summary = view.of("summary")
     if summary is None:
-        return f"is {view.value_text(view.baseline, 4)} {at_the_baseline(view.results)}"
+        return (
+            f"is {amount(view, view.value_text(view.baseline, 4))} {at_the_baseline(view.results)}"
+        )
     low, median, high = central_range(view, summary)
     sample, samples = "sample", "samples"
     if fit.sweeps_the_posterior(view.results):
@@ -36,12 +40,13 @@ def _value(view: OutputSlice) -> str:
     if not summary["used"]:
         text = f"has no value in any {sample}"
     elif summary["constant"]:
-        text = f"is {view.value_text(summary['mean'], 4)} in every {sample}"
+        text = f"is {amount(view, view.value_text(summary['mean'], 4))} in every {sample}"
         text += ", within solver and rounding error" if summary["mean"] == 0 else ""
     elif view.name == bifurcation_name(view.results, "backward"):
         text = f"is 1 in {percent(summary['mean'])} of {samples}"
     else:
-        text = f"has a median of {median}, and 95% of {samples} lie from {low} to {high}"
+        text = f"has a median of {amount(view, median)}, and 95% of {samples} lie "
+        text += f"from {low} to {high}"
     probability = float(summary.get("probability_above_1", math.nan))
     if math.isfinite(probability):
         text += f"; the probability that R0 exceeds 1 is {percent(probability)}"
@@ -64,25 +69,29 @@ def driver_statement(view: OutputSlice, found: dict[Measure, pd.DataFrame]) -> s
     if not found:
         return None
     measure, table = next(iter(found.items()))
-    leading, subject = table[table["clear"]].head(_LEADING), f"`{view.name}`{view.where()}"
+    leading, output = drivers(measure, table, _LEADING), f"`{view.name}`{view.where()}"
     unranked = dict.fromkeys(
         f"`{y}`" for x, y in shares_of(view.results).items() if x in table.index
     )
     aside = f", leaving aside the shares of {listing(list(unranked))}" if unranked else ""
     if leading.empty:
-        return f"No parameter's effect on {subject} can be told from noise{aside}."
+        return f"No parameter's effect on {output} can be told from noise{aside}."
     signed = next((x for kind, x in found.items() if kind.signed), None)
+    names, values = leading.index.tolist(), [number(x, 2) for x in leading["value"]]
+    sizes = f"{'Its' if len(names) == 1 else 'Their'} {measure.title} is {listing(values)}"
+    effects = "" if signed is None else _directions(signed.reindex(names))
+    return f"{output} is driven most by {terms(view.results, names)}{aside}. {sizes}{effects}."
+
+
+def _directions(signed: pd.DataFrame) -> str:
+    """Such as "; `a` and `b` raise it, and `c` lowers it"."""
+    values = signed["value"][signed["clear"].eq(True) & signed["doubtful"].eq(False)]
     parts = [
-        f"`{name}` ({measure.title} {number(value, 2)}{_direction(signed, str(name))})"
-        for name, value in leading["value"].items()
+        f"{listing([f'`{x}`' for x in found.index])} {verb}{'s' * (len(found) == 1)} it"
+        for verb, found in (("raise", values[values > 0]), ("lower", values[values < 0]))
+        if len(found)
     ]
-    return f"{subject} is driven most by {listing(parts)}{aside}."
-
-
-def _direction(signed: pd.DataFrame | None, name: str) -> str:
-    if signed is None or name not in signed.index or not signed["clear"][name]:
-        return ""
-    return ", raises it" if signed["value"][name] > 0 else ", lowers it"
+    return f"; {', and '.join(parts)}" if parts else ""
 
 
 def grid_statement(results: xr.DataTree) -> str | None:

@@ -13,6 +13,7 @@ from sweep.estimators.missingness import IN_TAIL
 from sweep.estimators.statistic import MOST_FAILED
 from sweep.findings.formatting import label_text, listing, percent
 from sweep.findings.output_slice import bifurcation_name, statistic
+from sweep.severity import Grave, Minor
 
 HEAVY_TAILS = 20  # kurtosis; an exponential has 9
 _UNCONVERGED = 0.1  # half-width of an index
@@ -27,10 +28,11 @@ class OutputWarning:
     before: str
     after: str = ""
     after_several: str = ""  # where the verb differs
+    kind: type[str] = str  # or `Grave` or `Minor`
 
     def of(self, names: list[str]) -> str:
         after = self.after_several if len(names) > 1 and self.after_several else self.after
-        return f"{self.before}{listing([f'`{name}`' for name in names])}{after}"
+        return self.kind(f"{self.before}{listing([f'`{name}`' for name in names])}{after}")
 
 
 def sentence_of(warning: OutputWarning | str, names: list[str]) -> str:
@@ -85,7 +87,9 @@ def failures(found: dict[str, xr.Dataset]) -> Iterator[OutputWarning]:
         past = where_flagged(reduce(or_, (share > MOST_FAILED for share in shares.values())))
         after += f": past {MOST_FAILED:.0%}, the result is unreliable"
         after += "" if past == where else past
-    yield OutputWarning("Samples that gave no ", f"{after}.{gathering}")
+    cure = gathering or " Narrow the ranges to where it has a value, or define it everywhere."
+    is_grave = gathering or max(worst.values()) > MOST_FAILED
+    yield OutputWarning("Samples that gave no ", f"{after}.{cure}", kind=Grave if is_grave else str)
 
 
 def _share_failed(dataset: xr.Dataset) -> xr.DataArray:
@@ -112,11 +116,13 @@ def constancy(dataset: xr.Dataset) -> Iterator[OutputWarning]:
     """A warning if the output does not vary at the last time."""
     if (constant := at_the_end(dataset["constant"])).any():
         where = where_flagged(constant, at_the_end(dataset["used"] > 0))
-        undefined = f"indices{' there' if where else ''} are NaN."
+        undefined = f"indices{' there' if where else ''} are NaN. "
+        undefined += "If that surprises you, check that a sampled parameter acts."
         yield OutputWarning(
             "",
             f" is constant{where}, so its {undefined}",
             f" are constant{where}, so their {undefined}",
+            Minor,
         )
 
 
@@ -147,7 +153,7 @@ def unconverged(
     if wide := {name: x for name, x in widths.items() if x.max() > _UNCONVERGED}:
         places = {name: where_flagged(x > _UNCONVERGED, x > 0) for name, x in wide.items()}
         names = listing([f"`{name}`{where}" for name, where in places.items()])
-        yield (
+        yield Grave(
             f"The {method} indices of {names} have not converged: their intervals reach "
             f"±{max(float(x.max()) for x in wide.values()):.2g}. {cure}"
         )

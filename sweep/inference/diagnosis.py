@@ -132,7 +132,7 @@ def parameter_warnings(fit: Fit, priors: Priors) -> Iterator[str]:
     if (loose := unidentified(fit, priors)).any():
         yield (
             f"The data do not identify {quoted(labels[loose])}: the posterior is much like the "
-            "prior, and the best value means little."
+            "prior, and the best value means little. Fix it, or add data that depend on it."
         )
     if (bound := on_a_bound(fit, priors)).any():
         yield (

@@ -23,6 +23,7 @@ from sweep.jobs import inputs
 from sweep.jobs.dates import date_coordinate
 from sweep.jobs.likelihood import Likelihood, Prediction
 from sweep.jobs.stage import JobOutput, Stage
+from sweep.severity import Grave
 
 _DRAWS, _FEWEST_DRAWS, _VALUES = 8000, 1000, 2**23  # of new observations; those of all rows
 _ARGUMENTS = {"low": "the lower end of its interval", "high": "the upper end", "trials": "trials"}
@@ -138,11 +139,11 @@ class DataStage(Stage):
         return {series: np.hstack(blocks) for series, blocks in drawn.items()}
 
     def warnings(self, cube: Path) -> list[str]:
-        sentences = []
+        sentences: list[str] = []
         for series in self.experiment.data if self._is_fitted else ():
             code = read_tile(cube, self.variables[self._path(series, "misfit")], {})
             if misfit := Misfit(int(code)):
-                sentences.append(diagnosis.MISFITS[misfit].format(series.name))
+                sentences.append(Grave(diagnosis.MISFITS[misfit].format(series.name)))
         return sentences
 
 

@@ -13,6 +13,7 @@ from sweep.cube.variable import Variable
 from sweep.estimators.summary import QUANTILES
 from sweep.experiment.experiment import Experiment
 from sweep.jobs.stage import JobOutput, Stage
+from sweep.severity import Grave
 
 PRIOR_LEVELS = np.linspace(0.0025, 0.9975, 200)  # at which each prior's quantiles are stored
 _EACH, _NONE = ("parameter",), ()
@@ -97,4 +98,7 @@ class FitStage(Stage):
         return JobOutput(arrays | {f"posterior/{x}": y for x, y in zip(priors, draws, strict=True)})
 
     def warnings(self, cube: Path) -> list[str]:
-        return self.experiment.fit.warnings if self.experiment.fit else []
+        if not (fit := self.experiment.fit):
+            return []
+        first = 0 if fit.converged else 1  # which says that it has not
+        return [*map(Grave, fit.warnings[:first]), *fit.warnings[first:]]

@@ -15,6 +15,7 @@ from sweep.experiment.time_valued import dates_of
 from sweep.jobs import inputs
 from sweep.jobs.batch_evaluator import CAUSE, KEPT, NOT_AT_REST, UNDECIDED, is_unstored
 from sweep.jobs.ensemble import NO_ROOT, PARAMETERS, Ensemble
+from sweep.severity import Grave, Minor
 
 _INACCURATE, _NOT_FINITE = "status:inaccurate", "status:not_finite"
 _ENDLESS = (
@@ -62,6 +63,32 @@ _PHRASES = {
     KEPT: "meet `keep`",
     UNDECIDED: "lack a value that `keep` needs, and are left out",
 }
+_SHAPE = (
+    "`sweep check` shows F and V; compare them with the model's `infected` and [new_infections]."
+)
+_RANGES = "Check the equations for these values, or narrow the ranges."
+# What to do, where the phrase does not say so. By the outcome, or else by its kind.
+_CURES = {
+    "status:stiff_solver": "Their results are as accurate as the others': nothing need be done.",
+    "status:negative": "Look for an outflow that goes on when its state is empty.",
+    _INACCURATE: "Look for a state that grows without bound, or raise `tolerance` in [time].",
+    _NOT_FINITE: _RANGES,
+    "R0_status:no_disease_free_state": "If the model has one, give it under [disease_free].",
+    "R0_status:f_negative": _SHAPE,
+    "R0_status:not_differentiable": "Start that group above 0, or give [disease_free].",
+    "R0_status:not_periodic": "Make `period` a multiple of every rate's own.",
+    "R0_status:inaccurate": "Raise `tolerance` in [time].",
+    "equilibrium_status:not_approached": "They may cycle or grow: record their course to see.",
+    "equilibrium_status:periodic_forcing": "Use `final(...)`, or an integral over the last period.",
+    "bifurcation_status:lost": "Make the jump smooth, or end `between` before it.",
+    "bifurcation_status:no_branch": "Add births or waning immunity, or leave out [bifurcation].",
+    "bifurcation_status:no_r0": _SHAPE,
+    KEPT: "The statistics describe those alone; if they are few, take more samples.",
+    UNDECIDED: "Write the condition so that it has an answer for every run.",
+    NO_ROOT: "Widen `between`, or check that the target can be reached.",
+    CAUSE: _RANGES,
+}
+_KINDS = {"status:negative": Grave, NOT_AT_REST: Grave, "status:stiff_solver": Minor, KEPT: Minor}
 _TILES = 8  # read to see where an outcome lies
 _FEWEST_RUNS = 5
 _LEVELS = 20  # a parameter with no more values counts as discrete
@@ -97,7 +124,7 @@ def tally_of(records: Sequence[JobRecord]) -> dict[str, int]:
 
 def outcome_sentences(ensemble: Ensemble, records: Sequence[JobRecord], cube: Path) -> list[str]:
     """A warning for each notable outcome, with the region of the parameters where it lies."""
-    sentences = []
+    sentences: list[str] = []
     tally = ({KEPT: 0} if ensemble.condition else {}) | tally_of(records)
     if not ensemble.design and ensemble.runs == 1:
         tally.pop(NOT_AT_REST, None)  # that was said before the run
@@ -111,7 +138,8 @@ def outcome_sentences(ensemble: Ensemble, records: Sequence[JobRecord], cube: Pa
             sentence += _region_of(
                 ensemble, outcome, [ensemble.tiling[having[i]] for i in chosen], cube
             )
-        sentences.append(sentence)
+        cure = _CURES.get(outcome) or _CURES.get(outcome.partition(":")[0], "")
+        sentences.append(_KINDS.get(outcome, str)(f"{sentence} {cure}".rstrip()))
     return sentences
 
 

@@ -14,6 +14,7 @@ from kernels.thresholds.bifurcation.critical import Critical
 from sweep.jobs import inputs
 from sweep.jobs.ensemble import Ensemble
 from sweep.jobs.plan import Plan
+from sweep.severity import Grave
 
 _LOOKED_AT = 4096  # runs among which to find each parameter's extremes
 
@@ -23,11 +24,11 @@ def step_warnings(plan: Plan) -> list[str]:
     experiment = plan.experiment
     if experiment.settings.step is None or not experiment.model.system.rates:
         return []
-    warnings = []
+    warnings: list[str] = []
     for ensemble in plan.ensembles:
         names = list(experiment.scenarios)
         if warning := ensemble.evaluator.step_warning(_some_runs(ensemble), names):
-            warnings.append(f"{ensemble.setting}: {warning}")
+            warnings.append(Grave(f"{ensemble.setting}: {warning}"))
     return warnings
 
 
@@ -95,16 +96,15 @@ def threshold_basis(plan: Plan) -> ThresholdBasis | None:
     f, v = reproduction.matrices(values, free)
     notes, warnings = [], [*_period_warnings(plan), *_far_start_warnings(plan)]
     if model.disease_free and check.not_at_rest(runs).any():
-        warnings.append(
-            "[disease_free] is not at rest at the baseline, so R0 is no threshold there."
-        )
+        cause = "[disease_free] is not at rest at the baseline, so R0 is no threshold there."
+        warnings.append(Grave(f"{cause} Correct it, or leave it out to have it found."))
     warnings += check.doubts_of_the_branch(runs, f[..., 0], v[..., 0])
     other = free if model.conserved else reproduction.disease_free(values, 1.25 * initial)
     if not np.allclose(free, other, rtol=1e-3, atol=0, equal_nan=True):
         notes.append(
-            "The model has many disease-free states. R0 is taken at the one reached from the "
-            "initial state with the infected put back; whoever starts immune stays so, unless the "
-            "equations move them."
+            "Without infection, this model stays wherever it starts, so R0 depends on the start. "
+            "It is given for the initial population with the infected made healthy again. Whoever "
+            "starts immune stays so, unless the equations move them."
         )
     states = zip(reproduction.free_rates, free[:, 0].tolist(), strict=True)
     return ThresholdBasis(

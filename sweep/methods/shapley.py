@@ -48,7 +48,8 @@ class ShapleyDesign(Design):
         if discrete := [x for x in correlated if context.distributions[x].discrete]:
             self.warnings.append(
                 f"In [shapley], {quoted(discrete)} can take few values only. The correlations and "
-                "the effects are those of the normal score from which such a parameter is drawn."
+                "the effects are those of the normal score from which such a parameter is drawn. "
+                "To avoid that, take its values as scenarios."
             )
         self.analyses = [
             *([] if {"lhs", "sobol"} & set(context.methods) else [Summary()]),

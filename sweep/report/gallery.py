@@ -1,8 +1,7 @@
 """Which figures an experiment calls for, in the order of the page."""
 
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 
 import xarray as xr
@@ -37,6 +36,25 @@ class RenderedFigure:
     files: dict[str, bytes]
 
 
+@dataclass(frozen=True)
+class PlannedFigure:
+    """A figure's section of the page, the words of its file's name, and how to draw it."""
+
+    section: str
+    words: list[str]
+    draw: Callable[[], Chart]
+
+    def render(self) -> RenderedFigure | None:
+        """Without its `stem`, which depends on the figures before it."""
+        try:
+            chart = self.draw()
+        except NothingToDraw:
+            return None
+        width, height = chart.figure.get_size_inches()
+        inches = width, height
+        return RenderedFigure("", self.section, chart.caption, chart.note, inches, chart.files())
+
+
 def _pictured_outputs(results: xr.DataTree) -> list[OutputSlice]:
     names = outputs_by_interest(results)
     return [OutputSlice.on(results, name) for name in names[:_MOST_OUTPUTS]]
@@ -57,9 +75,20 @@ def left_out(results: xr.DataTree) -> str:
     return f"No figure shows {listing(others)}; `sweep.plots` draws any of them." if others else ""
 
 
-def render_figures(results: xr.DataTree) -> list[RenderedFigure]:
-    """Draw every figure for which the results hold something."""
-    shown, names, found = _pictured_outputs(results), FileNames(), []
+def render_figures(
+    results: xr.DataTree, drawn: Mapping[int, RenderedFigure | None] = {}
+) -> list[RenderedFigure]:
+    """Every figure for which the results hold something. Others may add to `drawn` meanwhile."""
+    planned, names, found = planned_figures(results), FileNames(), []
+    for position, figure in enumerate(planned):
+        if picture := drawn[position] if position in drawn else figure.render():
+            found.append(replace(picture, stem=names.stem(*figure.words)))
+    return found
+
+
+def planned_figures(results: xr.DataTree) -> list[PlannedFigure]:
+    """In the order of the page. Some will turn out to have nothing to show."""
+    shown = _pictured_outputs(results)
     explained = explained_outputs(results, shown)
     sections = {
         "The fit" if has_fit(results) else "The data": _data_and_fit(results),
@@ -69,17 +98,7 @@ def render_figures(results: xr.DataTree) -> list[RenderedFigure]:
         "Across the grid": _responses(shown),
         "At the baseline": _baseline(results, explained),
     }
-    for section, plan in sections.items():
-        for words, draw in plan:
-            with suppress(NothingToDraw):
-                chart = draw()
-                found.append(_picture(chart, names.stem(*words), section))
-    return found
-
-
-def _picture(chart: Chart, stem: str, section: str) -> RenderedFigure:
-    width, height = chart.figure.get_size_inches()
-    return RenderedFigure(stem, section, chart.caption, chart.note, (width, height), chart.files())
+    return [PlannedFigure(section, *x) for section, plan in sections.items() for x in plan]
 
 
 def _data_and_fit(results: xr.DataTree) -> FigurePlan:

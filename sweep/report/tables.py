@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from kernels.arrays import Array, Floats
 from kernels.language.names import free_name
 from sweep.experiment.dates import Dates
 from sweep.findings import fit
@@ -208,4 +209,16 @@ def _csv(frame: pd.DataFrame, warning: str) -> str:
     """A warning stands in every row: rows get pasted alone, and a comment would trip readers."""
     if warning:
         frame = frame.assign(**{free_name("warning", frame.columns): warning.replace("`", "")})
-    return str(frame.rename(columns=as_text).to_csv(index=False, lineterminator="\r\n"))
+    frame = frame.rename(columns=as_text)
+    if set(frame.dtypes) != {np.dtype(float)} or frame.shape[1] < 2:
+        return str(frame.to_csv(index=False, lineterminator="\r\n"))
+    # Samples are most of all cells, and numbers need no quotes.
+    rows = (",".join(row) + "\r\n" for row in _shortest_texts(frame.to_numpy()).tolist())
+    return "".join([frame.head(0).to_csv(index=False, lineterminator="\r\n"), *rows])
+
+
+def _shortest_texts(values: Floats) -> Array:
+    """As pandas writes them, but each distinct value once: a Saltelli design repeats most."""
+    codes, bits = pd.factorize(np.ravel(values).view(np.int64))
+    texts = ["" if math.isnan(x) else repr(x) for x in bits.view(np.float64).tolist()]
+    return np.take(np.array(texts, object), np.reshape(codes, values.shape))

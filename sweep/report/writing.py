@@ -1,6 +1,6 @@
 """Writing the report, its figures and its tables."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -9,26 +9,31 @@ import xarray as xr
 from kernels.errors import InputError
 from sweep.cube.folder import REPORT, ResultsFolder
 from sweep.cube.identity import replaced
-from sweep.cube.results import explaining_corruption
+from sweep.cube.results import explaining_corruption, with_statistics_in_memory
 from sweep.cube.stored import StoredCube
 from sweep.execution.disk import explaining_disk_errors
 from sweep.report import gallery, page
 from sweep.report.tables import tables
 
 _FOLDERS = ("figures/", "tables/")
-_HELD_BYTES = 200_000_000
 
 
-def write_report(results: xr.DataTree, folder: ResultsFolder, cube: Path | None = None) -> Path:
+def write_report(
+    results: xr.DataTree,
+    folder: ResultsFolder,
+    cube: Path | None = None,
+    drawn: Mapping[int, gallery.RenderedFigure | None] = {},
+) -> Path:
     """Returns the path of the page. Raises `RunError` if the cube is another by then.
 
-    `cube` is where the results lie, if not in the folder.
+    `cube` is where the results lie, if not in the folder. `drawn` is that of `DrawingProcesses`.
     """
     cube = cube or folder.cube
     with _while_current(results, cube), explaining_corruption(cube):
-        held = _with_statistics_in_memory(results)
-        pictures, listed = gallery.render_figures(held), tables(held)
-        text = page.render(held, pictures, listed)
+        held = with_statistics_in_memory(results)
+        listed, words = tables(held), page.contents(held)
+        pictures = gallery.render_figures(held, drawn)  # last, so that others can draw more
+        text = page.render(words, pictures, listed)
     files = {f"figures/{x.stem}.{kind}": data for x in pictures for kind, data in x.files.items()}
     files |= {f"tables/{x.stem}.csv": x.text.encode() for x in listed if x.text is not None}
     with (
@@ -61,15 +66,3 @@ def _is_still_there(results: xr.DataTree, cube: Path) -> bool:
         return StoredCube.at(cube).attrs == results.attrs
     except InputError:
         return False
-
-
-def _with_statistics_in_memory(results: xr.DataTree) -> xr.DataTree:
-    """Sentences, figures and tables read the same arrays many times. The runs stay on disk."""
-    results, room = results.copy(), _HELD_BYTES
-    groups = [
-        x for x in results.leaves if x.path == "/runs/baseline" or not x.path.startswith("/runs/")
-    ]
-    for node in sorted(groups, key=lambda x: x.nbytes):
-        if (room := room - node.nbytes) >= 0:
-            node.load()
-    return results

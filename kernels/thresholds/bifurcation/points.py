@@ -3,12 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from kernels.arrays import Flags, Floats, Integers
-from kernels.thresholds.bifurcation.corrector import Branches, Corrector
+
+if TYPE_CHECKING:  # the report reads `Kind`, and has no use for the compiler
+    from kernels.thresholds.bifurcation.corrector import Branches, Corrector
 
 NO_POINT = -1  # in place of a kind: between branches, and after the last
 
@@ -72,7 +74,7 @@ class Chords:
     """The pieces of branch from the points at `after` to the next."""
 
     def __init__(
-        self, corrector: Corrector, branches: Branches, points: Points, after: Integers
+        self, corrector: "Corrector", branches: "Branches", points: Points, after: Integers
     ) -> None:
         self._corrector, self._branches = corrector, branches.take(points.branch[after])
         self._start = points.z[:, after]

@@ -9,6 +9,7 @@ from sweep.findings.output_slice import OutputSlice, statistic
 from sweep.findings.ranking import Measure
 from sweep.findings.warnings import unconverged
 from sweep.report.analyses.entry import AnalysisEntry
+from sweep.severity import Grave
 
 if TYPE_CHECKING:
     from sweep.report.figures.canvas import Chart
@@ -41,7 +42,7 @@ def _figure(view: OutputSlice) -> "Chart":
 
 def _overall_warnings(_: xr.DataTree, groups: Mapping[str, xr.Dataset]) -> Iterator[str]:
     if any(statistic(x, "ST_low") is None for x in groups.values()):
-        yield (
+        yield Grave(
             "These eFAST indices are those of episweep 0.1.0, and stay as they are. They have an "
             "error that more samples hardly reduce, and can rank parameters wrongly. Run the "
             "experiment with --fresh, or with another --out, for corrected ones."

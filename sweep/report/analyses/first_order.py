@@ -56,6 +56,7 @@ def _too_few(indices: xr.Dataset) -> Iterator[OutputWarning]:
     measurable = at_the_end((indices["used"] > 0) & ~indices["constant"])
     if (few := measurable & (at_the_end(indices["used"]) < FEWEST)).any():
         after = f"{where_flagged(few, measurable)} for shares of its variance, which need {FEWEST}."
+        after += " Take more."
         yield OutputWarning("There are too few samples of ", after, after.replace(" its ", " "))
 
 

@@ -20,6 +20,7 @@ from sweep.findings.warnings import (
     where_flagged,
 )
 from sweep.report.analyses.entry import AnalysisEntry
+from sweep.severity import Minor
 
 if TYPE_CHECKING:
     from sweep.report.figures.canvas import Chart
@@ -68,7 +69,7 @@ def _rank_warnings(
     needed = prcc.sizes["parameter"] + 2
     if (too_few := measurable & (prcc["used"] < needed)).any():
         after = f"{where_flagged(too_few, measurable)} for PRCC, which needs {needed}: it is NaN."
-        yield OutputWarning("There are too few samples of ", after)
+        yield OutputWarning("There are too few samples of ", f"{after} Take more.")
     # One time is enough for these, and all of them may not fit in memory.
     coefficient, pinned = (at_the_end(prcc[x]).load() for x in ("coefficient", "pinned"))
     yield from _pinned(pinned)
@@ -76,24 +77,28 @@ def _rank_warnings(
     if names := flagged_parameters(
         coefficient.isnull() & at_the_end(measurable & ~too_few) & ~explained
     ):
-        yield f"The PRCC of {names} is NaN: its samples are constant, or follow from the others'."
+        yield (
+            f"The PRCC of {names} is NaN: its samples are constant, or follow from the others'. "
+            "Give it a range of its own, or fix it."
+        )
     exact = abs(coefficient) == 1
     if names := flagged_parameters(exact):
         where = where_flagged(exact.any("parameter"), at_the_end(measurable))
-        yield OutputWarning(
-            "The ranks of ", f" follow exactly from {names}{where}; the others' PRCC is given as 0."
-        )
+        after = f" follow exactly from {names}{where}; the others' PRCC is given as 0. "
+        yield OutputWarning("The ranks of ", f"{after}Read that as no effect.", kind=Minor)
     if names := flagged_parameters(prcc["non_monotone"]):
         where = where_flagged(prcc["non_monotone"].any("parameter"), measurable)
         doubt = " In a posterior, curved relations among parameters can also make it seem so."
         yield OutputWarning(
             f"The effect of {names} on ",
-            f" is strong but not monotone{where}, which PRCC misses.{doubt * of_a_posterior}",
+            f" is strong but not monotone{where}, which PRCC misses.{doubt * of_a_posterior} "
+            "Go by the variance shares, from `first_order`.",
         )
     tied = at_the_end((prcc["tied_share"] > _HEAVY_TIES) & measurable)
     if tied.any():
         where = where_flagged(tied, at_the_end(measurable))
-        yield OutputWarning("Most values of ", f" are tied{where}, so PRCC's p-values are rough.")
+        after = f" are tied{where}, so PRCC's p-values are rough. Go by the variance shares."
+        yield OutputWarning("Most values of ", after, kind=Minor)
 
 
 def _pinned(flags: xr.DataArray) -> Iterator[str]:
@@ -103,7 +108,10 @@ def _pinned(flags: xr.DataArray) -> Iterator[str]:
             names.setdefault(where_flagged(own), []).append(name)
     for where, pinned in names.items():
         one, several = f" is replaced{where}, so its", f" are replaced{where}, so their"
-        yield f"{OutputWarning('The sampled ', one, several).of(pinned)} PRCC there is NaN."
+        yield Minor(
+            f"{OutputWarning('The sampled ', one, several).of(pinned)} PRCC there is NaN. To keep "
+            f'the uncertainty, scale the value instead, as in `"0.5*{pinned[0]}"`.'
+        )
 
 
 def _posterior_remarks(view: OutputSlice) -> Iterator[str]:

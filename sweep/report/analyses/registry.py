@@ -22,6 +22,7 @@ from sweep.report.analyses import (
     summary,
 )
 from sweep.report.analyses.entry import AnalysisEntry, Conclusion, Draw
+from sweep.severity import by_severity, stored_warnings
 
 # In the order of the page.
 ANALYSES = [
@@ -53,17 +54,21 @@ def sampled_runs(results: xr.DataTree) -> xr.Dataset | None:
     return next((entry.sample(results) for entry in analyses_in(results) if entry.sample), None)
 
 
-def rankings(view: OutputSlice) -> dict[Measure, pd.DataFrame]:
-    """The parameters ranked by each measure that has a value, the most trusted measure first."""
+def measures_of(view: OutputSlice) -> list[Measure]:
+    """Those that the results have for the output, the most trusted first."""
     sampled = len(view.results["runs"].children) > 1
-    found: dict[Measure, pd.DataFrame] = {}
-    misleading: set[Measure] = set()
-    for entry in analyses_in(view.results):
-        if entry.measures and entry.local != sampled and (dataset := view.of(entry.group)):
-            found |= {measure: ranked(dataset, measure) for measure in entry.measures}
-            misleading |= {x for x in entry.measures if x.doubt and dataset[x.doubt].any()}
-    measures = sorted(found, key=lambda measure: (measure in misleading, measure.precedence))
-    return {x: found[x] for x in measures if found[x]["value"].notna().any()}
+    entries = (x for x in analyses_in(view.results) if x.local != sampled)
+    stored = (x for x in entries if view.name in view.results[x.group].children)
+    return sorted((y for x in stored for y in x.measures), key=lambda measure: measure.precedence)
+
+
+def rankings(view: OutputSlice) -> dict[Measure, pd.DataFrame]:
+    """The parameters ranked by each measure that has a value; last by one that misleads here."""
+    measures = measures_of(view)
+    datasets = {name: x for name in {x.group for x in measures} if (x := view.of(name))}
+    measures.sort(key=lambda x: bool(x.doubt and datasets[x.group][x.doubt].any()))
+    found = {x: ranked(datasets[x.group], x) for x in measures}
+    return {measure: table for measure, table in found.items() if table["value"].notna().any()}
 
 
 def conclusions(results: xr.DataTree) -> list[Conclusion]:
@@ -76,7 +81,7 @@ def remarks(view: OutputSlice) -> list[str]:
 
 
 def analysis_warnings(results: xr.DataTree) -> list[str]:
-    """For every recorded output. Those about the runs stand in the attribute `warnings`."""
+    """For every recorded output, the gravest first. Those about the runs are stored."""
     names, entries = outputs_by_interest(results), [x for x in analyses_in(results) if not x.local]
     outputs: dict[OutputWarning | str, list[str]] = {}
     for name in names:
@@ -86,7 +91,11 @@ def analysis_warnings(results: xr.DataTree) -> list[str]:
     for entry in entries:
         groups = {name: x for name in names if (x := _dated_group(results, entry.group, name))}
         sentences += entry.overall_warnings(results, groups)
-    return sentences
+    return by_severity(sentences)
+
+
+def all_warnings(results: xr.DataTree) -> list[str]:
+    return by_severity([*stored_warnings(results.attrs), *analysis_warnings(results)])
 
 
 def _dated_group(results: xr.DataTree, kind: str, name: str) -> xr.Dataset | None:

@@ -19,7 +19,8 @@ def _within_tolerance(results: xr.DataTree, _: str, summary: xr.Dataset) -> Iter
     faint = (summary["sd"] < tolerance * abs(summary["mean"])) & ~summary["constant"]
     if (faint := at_the_end(faint)).any():
         where = where_flagged(faint)
-        rest = f"by less than the tolerance{where}: indices may show the solver's error."
+        rest = f"by less than the tolerance{where}: indices may show the solver's error. "
+        rest += "Lower `tolerance` in [time], or widen the ranges."
         yield OutputWarning("", f" varies {rest}", f" vary {rest}")
 
 

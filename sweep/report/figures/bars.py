@@ -166,6 +166,8 @@ def effects_and_spread(
 
 def _draw_plane(canvas: Canvas, plane: Axes, mu_star: pd.Series, sigma: pd.Series) -> None:
     """Each parameter as a point; the first few have a mark of their own."""
+    top = max(mu_star.max(), sigma.max()) or 1
+    mu_star = mu_star[sigma[mu_star.index].notna()]  # a group has no sd
     rest = mu_star.index[_MOST_NAMED:]
     plane.plot(mu_star[rest], sigma[rest], ".", color=GREY)
     for i, name in enumerate(mu_star.index[:_MOST_NAMED]):
@@ -173,6 +175,5 @@ def _draw_plane(canvas: Canvas, plane: Axes, mu_star: pd.Series, sigma: pd.Serie
         (mark,) = plane.plot(mu_star[name], sigma[name], _MARKERS[i], color=colour)
         canvas.explain(typeset_plain(name), mark)
     # On one scale, so that the rounding error of a linear effect is not magnified.
-    top = max(mu_star.max(), sigma.max()) or 1
     plane.set(xlim=(-0.04 * top, 1.06 * top), ylim=(-0.04 * top, 1.06 * top))
     plane.axline((0, 0), slope=1, color=GREY, linewidth=0.6, linestyle=":")

@@ -12,6 +12,7 @@ from matplotlib.ticker import ScalarFormatter
 from kernels.language.typeset import typeset_plain
 from sweep.findings.formatting import with_unit
 from sweep.findings.output_slice import OutputSlice, dates_in
+from sweep.findings.terms import about_and_unit
 
 FONT = "DejaVu Sans"  # comes with Matplotlib, and has Greek and subscripts
 _RAISED = str.maketrans("0123456789-−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻")
@@ -78,32 +79,19 @@ def symbol(name: str, width: int = 30) -> str:
 
 def axis_label(results: xr.DataTree, name: str, width: int = 36) -> str:
     """Such as `β₁: transmission rate (1/day)`, for a parameter, a state, an output or time."""
-    _, unit = _about_and_unit(results, name)
+    _, unit = about_and_unit(results, name)
     if name in dates_in(results):
         return "date" if name == "time" else plain(with_meaning(results, name, 2 * width), width, 3)
     return plain(with_unit(with_meaning(results, name, 2 * width), unit), width, lines=3)
 
 
 def with_meaning(results: xr.DataTree, name: str, room: int) -> str:
-    """The meaning goes without its asides, and only if there is room."""
+    """The meaning goes only if there is room."""
     text = typeset_plain(name)
-    about, _ = _about_and_unit(results, name)
-    about = re.split(r" \(|[:;] ", about)[0]
+    about, _ = about_and_unit(results, name)
     says_it_all = len(text) > 3 and set(text.split()) <= set(about.split())
     both = about if says_it_all else f"{text}: {about}"
     return both if about and len(both) <= room else text
-
-
-def _about_and_unit(results: xr.DataTree, name: str) -> tuple[str, str]:
-    baseline, parameters = results["runs/baseline"], results.attrs["experiment"]["parameters"]
-    if name == "time":
-        return "", results.attrs["model"].get("time_unit", "")
-    if name in baseline.data_vars:
-        attrs = baseline[name].attrs
-        return attrs.get("long_name", ""), attrs.get("unit", "")
-    # A dimension of the grid may set every level of a parameter.
-    entry = next(x for key, x in parameters.items() if name in (key, key.partition("[")[0]))
-    return entry["about"], entry["unit"]
 
 
 def setting(view: OutputSlice, dimension: str) -> str:

@@ -126,7 +126,7 @@ def test_school_terms_are_a_product_of_matrix_exponentials(written):
     f, v = np.array([[0, 0.5], [0, 0]]), np.array([[1 / 8 + MU, 0], [-1 / 8, 1 / 5 + MU]])
 
     def log_radius(divisor):
-        return np.log(np.linalg.eigvals(expm(50 * (f / divisor - v)) @ expm(-20 * v)).max())
+        return np.log(abs(np.linalg.eigvals(expm(50 * (f / divisor - v)) @ expm(-20 * v))).max())
 
     found = thresholds(f"{SEIR}; {text}", {"beta": 0.5}, 70, events)
     assert_allclose(found["R0"], brentq(log_radius, 0.1, 10), rtol=1e-6)

@@ -9,8 +9,9 @@ import pytest
 import sweep
 from sweep.cube.folder import ResultsFolder
 from sweep.cube.records import JobRecords
-from sweep.execution import clusters, threads
-from sweep.execution.memory import MemoryNeed, cgroup_limits
+from sweep.execution import clusters, machine
+from sweep.execution.machine import cgroup_limits
+from sweep.execution.memory import MemoryNeed
 from sweep.execution.runner import WorkerPayload
 from sweep.experiment.loading import load_experiment
 from sweep.jobs.analysis import AnalysisStage
@@ -33,10 +34,10 @@ def function_of(count, output="x0 + x1", **tables):
 def test_the_default_workers_are_the_cpus_that_the_job_was_given(monkeypatch, name):
     for other in GRANTS:
         monkeypatch.delenv(other, raising=False)
-    everything = threads.default_workers()
+    everything = machine.default_workers()
     for text, expected in [("1", 1), ("99999", everything), ("0", everything), ("x", everything)]:
         monkeypatch.setenv(name, text)
-        assert threads.default_workers() == expected
+        assert machine.default_workers() == expected
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
@@ -44,7 +45,7 @@ def test_the_default_workers_keep_to_the_affinity():
     allowed = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(allowed)})
     try:
-        assert threads.default_workers() == 1
+        assert machine.default_workers() == 1
     finally:
         os.sched_setaffinity(0, allowed)
 

@@ -97,7 +97,9 @@ def test_a_grid_over_a_solved_parameter_replaces_it_with_a_warning(run_toml):
     solved = 'parameters = { c = { where = "C = 1", between = [0, 9] } }\ngrid = { c = [3, 4] }'
     results = run_toml(solved + FUNCTION)
     assert results["runs/baseline"]["C"].values.tolist() == [3, 4]
-    assert results.attrs["warnings"] == ["The grid sets `c`: its `where` is not used."]
+    assert results.attrs["warnings"] == [
+        "The grid sets `c`: its `where` is not used. Remove one of them."
+    ]
 
 
 @pytest.mark.parametrize(
@@ -106,15 +108,21 @@ def test_a_grid_over_a_solved_parameter_replaces_it_with_a_warning(run_toml):
         ("[parameters]\nbeta = { uniform = [0.1, 0.3], value = 0.3 }", []),
         (
             "[parameters]\nbeta = { uniform = [0.1, 0.3], value = 3 }",
-            ["The baseline of `beta`, 3, lies outside its uniform(min 0.1, max 0.3)."],
+            [
+                "The baseline of `beta`, 3, lies outside its uniform(min 0.1, max 0.3). "
+                "Change its `value`, or the range."
+            ],
         ),
         (
             "[parameters]\nbeta = { spread = 0.1 }\n[grid]\nbeta = [1]",
-            ["The grid sets `beta`: its distribution is not used."],
+            ["The grid sets `beta`: its distribution is not used. Remove one of them."],
         ),
         (
             '[outputs]\nx = "at(I, 10)"\ny = "x + at(I, 50)"',
-            ["`y` reads time 50, outside the run from 0 to 10, which gives NaN."],
+            [
+                "`y` reads time 50, outside the run from 0 to 10, which gives NaN. "
+                "Change that time, or [time]."
+            ],
         ),
     ],
 )

@@ -62,7 +62,8 @@ def test_a_sweep_says_why_and_where(tmp_path):
     results = sweep.run(experiment, tmp_path, report=False)
     why = (
         "(33.3%) failed (status `not_finite`), since `sqrt` in `x` is given a negative number. "
-        "They cluster where `b` is 2 or 3 and the scenario is `low`."
+        "They cluster where `b` is 2 or 3 and the scenario is `low`. "
+        "Check the equations for these values, or narrow the ranges."
     )
     assert results.attrs["warnings"] == [
         f"At the baseline, 2 of 6 runs {why}",

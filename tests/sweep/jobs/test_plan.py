@@ -130,7 +130,7 @@ def test_plain_xarray_opens_the_documented_layout(run_toml, tmp_path):
     assert status.attrs["flag_meanings"] == "ok stiff_solver negative inaccurate not_finite"
     assert (status.dtype, status.attrs["flag_values"]) == (np.int8, [0, 1, 2, 3, 4])
     assert set(tree["prcc"].children) == {"R0", "prevalence"}
-    assert tree.attrs["format_version"] == 1
+    assert tree.attrs["format_version"] == 2
     assert tree.attrs["model"]["equations"]["p"] == "sigma1*delta*i - (gamma + growth)*p"
     assert tree.attrs["experiment"]["parameters"]["beta1"]["role"] == "varied"
 
@@ -285,10 +285,12 @@ def test_a_warning_is_said_once_for_all_its_outputs_and_says_where(run_toml):
         """
     )
     assert analysis_warnings(results) == [
-        "The sampled `b` is replaced in scenario `one`, so its PRCC there is NaN.",
+        "The sampled `b` is replaced in scenario `one`, so its PRCC there is NaN. To keep the "
+        'uncertainty, scale the value instead, as in `"0.5*b"`.',
         "The ranks of `x` and `y` follow exactly from `a` in scenario `one`; the others' PRCC is "
-        "given as 0.",
-        "`u` and `v` are constant, so their indices are NaN.",
+        "given as 0. Read that as no effect.",
+        "`u` and `v` are constant, so their indices are NaN. If that surprises you, check that a "
+        "sampled parameter acts.",
     ]
 
 

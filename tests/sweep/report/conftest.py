@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 
 import sweep
@@ -40,3 +42,18 @@ def report_folder(tmp_path_factory):
 @pytest.fixture(scope="session")
 def reported(report_folder):
     return sweep.open_results(report_folder)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api")
+    with api.sync_playwright() as playwright:
+        names = (
+            "chromium",
+            "chromium-browser",
+            "google-chrome",
+            playwright.chromium.executable_path,
+        )
+        if not (path := next(filter(None, map(shutil.which, names)), None)):
+            pytest.skip("Chromium is not installed")
+        yield playwright.chromium.launch(executable_path=path)

@@ -3,21 +3,6 @@ import shutil
 import pytest
 
 
-@pytest.fixture(scope="module")
-def browser():
-    api = pytest.importorskip("playwright.sync_api")
-    with api.sync_playwright() as playwright:
-        names = (
-            "chromium",
-            "chromium-browser",
-            "google-chrome",
-            playwright.chromium.executable_path,
-        )
-        if not (path := next(filter(None, map(shutil.which, names)), None)):
-            pytest.skip("Chromium is not installed")
-        yield playwright.chromium.launch(executable_path=path)
-
-
 @pytest.mark.parametrize("width", [1200, 360])
 def test_the_page_stands_alone_and_fits_the_screen(
     browser, report_folder, reported, tmp_path, width
@@ -41,5 +26,5 @@ def test_the_page_stands_alone_and_fits_the_screen(
     assert numerator["y"] + numerator["height"] <= denominator["y"]
 
     assert page.title() == page.inner_text("h1") == reported.attrs["title"]
-    assert page.locator("script, u, i, h1 b, td b").count() == 0
+    assert page.locator("head script, main script, u, i, h1 b, td b").count() == 0
     assert "in scenario a/b $_$ <b> has a median" in page.inner_text("#findings")

@@ -45,7 +45,7 @@ def test_a_sampled_date_is_a_date_throughout(command, tmp_path):
     assert row in command("check", "x.toml").out
     printed, folder = command("x.toml").out, tmp_path / "results/x"
     for text in (printed, (folder / "report.html").read_text(encoding="utf-8")):
-        assert "at time 122 (2020-07-01)" in text
+        assert "at day 122 (2020-07-01)" in text
         assert "95% of samples lie from 2020-03-22 to 2020-04-28" in text
     assert pd.read_csv(folder / "tables/baseline.csv")["full_date"].item() == "2020-04-10"
     assert pd.read_csv(folder / "tables/parameters.csv")["low_date"][0] == "2020-03-12"

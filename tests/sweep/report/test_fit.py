@@ -83,7 +83,9 @@ def csv(results):
 
 
 def section(results, name):
-    found = re.search(rf'<(\w+) id="{name}">(.*?)</\1>', page.render(results, [], []), re.S)[2]
+    found = re.search(
+        rf'<(\w+) id="{name}">(.*?)</\1>', page.render(page.contents(results), [], []), re.S
+    )[2]
     spaced = re.sub("</t[dh]>", " ", found)
     return " ".join(html.unescape(re.sub("<[^>]*>", "", spaced)).split())
 
@@ -173,7 +175,7 @@ def test_the_methods_and_the_parameters_say_what_was_fitted(line):
 def test_a_sound_fit_raises_no_doubt(line, capsys):
     assert not any("warning" in table for table in csv(line).values())
     assert "Warning" not in words(plots.fit(line))
-    assert UNCONVERGED not in page.render(line, [], []) + terminal(line, capsys)
+    assert UNCONVERGED not in page.render(page.contents(line), [], []) + terminal(line, capsys)
 
 
 def test_a_fit_that_has_not_converged_says_so_everywhere(unconverged, capsys):

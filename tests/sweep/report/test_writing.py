@@ -29,7 +29,7 @@ def text(folder, section):
 
 def test_the_parts_come_in_the_readers_order(report_folder):
     sections = re.findall(r'<section id="(\w+)"', source(report_folder))
-    assert sections == ["findings", "figures", "model", "methods", "tables"]
+    assert sections == ["explore", "findings", "figures", "model", "methods", "tables"]
 
 
 @pytest.mark.parametrize("name", ["R0", "prevalence"])
@@ -41,7 +41,7 @@ def test_sentences_give_the_quantiles_of_the_runs(report_folder, reported, name,
     assert (
         f"{name} at {when}contacts = 1 in scenario {scenario} has a median of {median:.3g}, and "
         f"95% of samples lie from {low:.3g} to {high:.3g}"
-    ) in text(report_folder, "findings")
+    ) in text(report_folder, "findings").replace("The basic reproduction number (R0)", "R0")
 
 
 def test_the_threshold_and_the_driver_are_those_of_the_closed_form(report_folder, reported):
@@ -49,7 +49,7 @@ def test_the_threshold_and_the_driver_are_those_of_the_closed_form(report_folder
     beta, gamma = reported["runs/lhs/parameters"].sel(parameter=["beta", "gamma"]).values.T
     stated = float(re.search(r"exceeds 1 is ([\d.]+)%", findings)[1])
     assert stated == pytest.approx(100 * np.mean(beta > gamma), abs=0.051)
-    assert re.search(r"R0 at [^.]* is driven most by beta \(ST [\d.]+, raises it\)", findings)
+    assert re.search(r"R0 at [^.]* by the =1\+1 \(beta\)\. Its ST is [\d.]+; beta raises", findings)
     low, median, high = np.quantile(2 * beta / gamma, [0.025, 0.5, 0.975])
     assert f"=SUM(A1) 2 {median:.3g} {low:.3g} to {high:.3g}" in findings
 
@@ -99,7 +99,7 @@ def test_an_invalid_r0_is_said_and_not_drawn(tmp_path):
     varied = {"parameters": {"beta": {"spread": 0.5}}, "lhs": {"samples": 20}}
     sweep.run({"model": model, "time": {"at": [1]}, **varied}, out=tmp_path)
     findings = text(tmp_path, "findings")
-    assert "R0 has no value in any sample; the probability that R0 exceeds 1 is 100%" in findings
+    assert "(R0) has no value in any sample; the probability that R0 exceeds 1 is 100%" in findings
     assert "M-matrix" in findings
     drawn = {x.stem for x in tmp_path.glob("figures/*")}
     assert "prcc_growth_rate" in drawn
@@ -137,7 +137,7 @@ def test_only_the_first_samples_are_read(tmp_path, monkeypatch):
 def test_the_page_stays_under_ten_megabytes_however_large_its_figures(reported):
     files = {"svg": bytes(3_000_000), "png": bytes(900_000)}
     pictures = [gallery.RenderedFigure(f"f{i}", "All", "A.", "", (5, 3), files) for i in range(20)]
-    rendered = page.render(reported, pictures, [])
+    rendered = page.render(page.contents(reported), pictures, [])
     assert len(rendered.encode()) < 10**7
     embedded = rendered.count(base64.b64encode(files["png"]).decode())
     assert 0 < embedded == 20 - rendered.count("left out here")
@@ -147,7 +147,7 @@ def test_a_huge_model_is_cut_and_the_page_says_so(reported):
     results = reported.copy()
     equations = {f"x{i}": " + ".join(["a*b"] * 200) for i in range(200)}
     results.attrs = reported.attrs | {"model": {"equations": equations}}
-    rendered = page.render(results, [], [])
+    rendered = page.render(page.contents(results), [], [])
     assert len(rendered) < 10**6
     assert f"These are the first {rendered.count('<mfrac>')} of 200" in rendered
 

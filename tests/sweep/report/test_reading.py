@@ -1,0 +1,115 @@
+"""The answer, the user's words, ranked warnings, notebooks, and figures from other processes."""
+
+import re
+import time
+
+import pytest
+
+import sweep
+from sweep.report import drawing_processes, gallery, page
+from sweep.report.analyses.registry import all_warnings
+from sweep.report.answer import answer
+from sweep.severity import Grave, Minor
+
+# R0 = beta / 0.25 is uniform from 0.8 to 1.8.
+SIR = """
+record = ["R0", "peak"]
+time.end = 10
+parameters.beta.uniform = [0.2, 0.45]
+parameters.gamma = 0.25
+outputs.peak = { value = "peak(I)", unit = "people", about = "most who are ill at once: all ages" }
+lhs.samples = 2000
+model = "sir"
+"""
+HALVED = "scenarios = { today = {}, masks = { beta = 'beta/2' } }\n"
+
+
+def said(results):
+    return answer(results, all_warnings(results))
+
+
+def test_the_answer_gives_meanings_the_range_and_the_chance_of_an_outbreak(run_toml):
+    value, drivers, threshold = said(run_toml(SIR))
+    found = re.fullmatch(
+        r"The basic reproduction number \(`R0`\) is about (.*) \(95% range: (.*) to (.*)\)\.", value
+    )
+    assert list(map(float, found.groups())) == pytest.approx([1.3, 0.825, 1.775], abs=0.006)
+    assert drivers == "The range comes mostly from the transmission rate (`beta`)."
+    assert threshold.endswith("if R0 is above 1, and the chance of that is 80%.")
+
+
+def test_it_leads_with_the_first_output_or_one_that_compares_scenarios(run_toml):
+    first = said(run_toml(HALVED + SIR.replace('"R0", "peak"', '"peak", "R0"')))[0]
+    assert first.startswith("The most who are ill at once (`peak`) is about ")
+    assert re.search(r"people \(95% range: .*\) in scenario today and .* in scenario masks", first)
+    text = SIR.replace('"peak"]', '"cut"]\noutputs.cut = "reference(R0) - R0"')
+    value, _, threshold = said(run_toml(HALVED + text))
+    assert value.startswith("`cut` in scenario masks is about 0.65 ")
+    assert "in scenario masks is about 0.65 " in threshold and "so in no sample" in threshold
+
+
+def test_a_decision_is_the_answer(run_toml):
+    benefit = "outputs.net = '-R0 - cost'\ndecision.benefit = 'net'\nparameters.cost = 0\n"
+    choice, study, _ = said(run_toml(HALVED.replace("2' }", "2', cost = 0.5 }") + benefit + SIR))
+    assert "best choice on average is `masks`, with a chance of 80% that" in choice
+    assert study.endswith("to measure the transmission rate (`beta`).")
+
+
+def test_warnings_are_ranked_and_a_grave_one_reaches_the_answer(run_toml):
+    results = run_toml("""
+    record = ["x", "one"]
+    parameters.k = { uniform = [0, 1], value = 2 }
+    lhs.samples = 100
+    outputs = { one = "1 + 0*k", x = "sqrt(k - 0.3)" }
+    model.parameters.k = 1
+    """)
+    warnings = all_warnings(results)
+    kinds = [type(x) for x in warnings]
+    assert kinds == sorted(kinds, key=[Grave, str, Minor].index) and {*kinds} == {Grave, str, Minor}
+    assert "is unreliable" in warnings[0] and "Make the output defined there" in warnings[0]
+    assert said(results)[-1].startswith("Some of the results cannot be relied on")
+    text = page.render(page.contents(results), [], [])
+    order = [
+        "make some numbers unreliable",
+        "Make the output",
+        "To check",
+        "lies outside",
+        "Good to know",
+    ]
+    assert sorted(order, key=text.index) == order
+
+
+def test_a_notebook_shows_the_answer_and_the_cube_and_text_stays_text(reported):
+    shown = reported._repr_html_()
+    assert "A few cases can start an outbreak" in shown and "xarray.DataTree" in shown
+    assert "Costs $5 &lt;b&gt;or" in shown and "<script" not in shown
+
+
+def test_a_notebook_shows_an_experiment_before_it_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    varied = {"beta": {"uniform": [0.4, 0.5], "value": 0.3}}
+    tables = {"time": {"end": 5}, "grid": {"gamma": [0.1, 0.2]}, "lhs": {"samples": 50}}
+    checked = sweep.check({"title": "<b>", "model": "sir", "parameters": varied, **tables})
+    assert checked.runs == 2 * (50 + 1 + 4)  # samples, the baseline, and elasticities
+    assert "lies outside" in checked.warnings[0] and "lies outside" in repr(checked)
+    shown = checked._repr_html_()
+    assert all(x in shown for x in ("&lt;b&gt;", "<math", "0.1 and 0.2", "uniform(min 0.4"))
+    assert not list(tmp_path.iterdir())
+    with pytest.raises(sweep.InputError, match="not a built-in model"):
+        sweep.check({"model": "sirr"})
+
+
+@pytest.mark.skipif(drawing_processes.default_workers() < 2, reason="needs two CPUs")
+def test_another_process_draws_the_same_figures(report_folder, reported, monkeypatch):
+    monkeypatch.setattr(drawing_processes, "MOST", 1)
+    monkeypatch.setattr(drawing_processes, "_MEMORY_FOR_ONE", 1)
+    planned = gallery.planned_figures(reported)
+    with drawing_processes.DrawingProcesses() as others:
+        others.begin(report_folder / "cube.zarr")
+        deadline = time.monotonic() + 90
+        while len(others.drawn) < 3 and time.monotonic() < deadline:
+            time.sleep(0.05)
+    assert len(others.drawn) >= 3
+    for position in range(len(planned) - 3, len(planned)):
+        theirs, ours = others.drawn[position], planned[position].render()
+        assert (theirs.caption, theirs.files["png"]) == (ours.caption, ours.files["png"])
