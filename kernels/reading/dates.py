@@ -58,7 +58,8 @@ class Calendar:
         if self.start is None:
             raise Mistake(
                 f"{iso(when)} is a date, but the run has no dated start. Give one in the "
-                f"experiment's [time], as in `start = {when.date()}`, or write a number."
+                f"experiment's [time], as in `start = {when.date()}`, or write a number, which "
+                "`simulate` and `load_model` need."
             )
         return (when - self.start) / timedelta(days=self.days)
 

@@ -3,6 +3,7 @@
 from sweep.execution import provenance
 from sweep.experiment.loading import ExperimentLike, load_experiment
 from sweep.findings.formatting import listing
+from sweep.findings.series import error_text
 from sweep.jobs import preflight
 from sweep.jobs.plan import Plan
 from sweep.severity import by_severity
@@ -35,7 +36,15 @@ class CheckedExperiment:
         experiment = self._plan.experiment
         methods = listing([f"[{x}]" for x in experiment.file.methods]) or "the baseline alone"
         recorded = listing([f"`{x.name}`" for x in experiment.recorded])
-        return f"It would record {recorded}, for {methods}. Runs: {self.runs:,}."
+        said = [f"With {methods}, it would record {recorded} in {self.runs:,} runs."]
+        said += [
+            f"The data `{x.name}` ({len(x.rows):,} rows) are compared with "
+            f"`{x.entry.model or x.name}`, as {error_text(x.entry.kind, x.entry.arguments)}."
+            for x in experiment.data
+        ]
+        if experiment.fit_options:
+            said.append("The distributions are the priors of the fit, whose own runs come first.")
+        return " ".join(said)
 
 
 def check(experiment: ExperimentLike) -> CheckedExperiment:

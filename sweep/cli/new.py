@@ -3,13 +3,19 @@
 import json
 import re
 from argparse import Namespace
+from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 
 from kernels.algebra.graph import TRIGONOMETRY, leaves, walk
-from kernels.language.catalogue import built_in_models, load_model
+from kernels.errors import Place, Problems
+from kernels.language.build import build_model
+from kernels.language.catalogue import built_in_models, find_model
 from kernels.language.model import Model
 from kernels.language.parameters import Parameter
 from kernels.language.sbml import COMPARTMENT
+from kernels.reading.dates import Calendar, date_in
+from kernels.reading.folder import Folder
 from sweep.cli.terminal import show_file
 from sweep.experiment import variables
 
@@ -24,7 +30,7 @@ seed = 1
 record = {record}  # states or outputs to keep and analyse
 """
 _TIME = """
-[time]
+[time]{start}
 end = {end}{unit}
 every = {every}  # or: at = [1, 10, 50]
 """
@@ -57,7 +63,7 @@ samples = 1024
 
 def command(options: Namespace) -> None:
     """Print an experiment that varies the model's numbers by 25%."""
-    model, name = load_model(options.model), options.model.strip().casefold()
+    (model, start), name = _model_and_start(options.model), options.model.strip().casefold()
     outputs = [x.name for x in variables.declared_outputs(model) if x.name != "growth_rate"]
     if not model.derives_r0:  # then its outputs may be mere totals, as they often are in SBML
         outputs += model.names("state")
@@ -68,7 +74,9 @@ def command(options: Namespace) -> None:
     )
     if variables.needs_time(model):
         end = _ENDS.get(model.time_unit.casefold(), 50)
-        text += _TIME.format(end=end, unit=_comment(model.time_unit), every=5 if end == 365 else 1)
+        dated = f"\nstart = {start.date()}  # the model's first date: correct it" if start else ""
+        every = 5 if end == 365 else 1
+        text += _TIME.format(start=dated, end=end, unit=_comment(model.time_unit), every=every)
     varied = _worth_varying(model)
     listed = model.parameters.listed.values()
     text += _PARAMETERS + "".join(_line(x, x.label in varied) for x in listed)
@@ -80,13 +88,34 @@ def command(options: Namespace) -> None:
     show_file(text)
 
 
+@dataclass(frozen=True)
+class _NotingCalendar(Calendar):
+    """Notes the dates that a model holds, in its files too."""
+
+    seen: list[datetime] = field(default_factory=list, compare=False)
+
+    def time(self, when: datetime) -> float:
+        self.seen.append(when)
+        return super().time(when)
+
+
+def _model_and_start(given: str) -> tuple[Model, datetime | None]:
+    """With its earliest date, if it has any."""
+    problems, calendar = Problems(), _NotingCalendar(datetime(2000, 1, 1))
+    layer = find_model(given, Place("model"), Folder(Path()), problems).layer(problems)
+    model, _ = build_model([layer], problems, calendar=calendar)
+    problems.raise_any()
+    return model, min(calendar.seen, default=None)
+
+
 def _worth_varying(model: Model) -> list[str]:
-    """Numbers other than 0, but not a compartment's size, or a `pi` that stands in a sine."""
+    """Numbers other than 0, but not a date, a compartment's size, or a `pi` within a sine."""
     angles = [x for x in walk(model.system.nodes) if x.op in TRIGONOMETRY]
     constant = {"pi"} & {x.value for x in leaves(angles, "parameter")}
     listed = model.parameters.listed
     constant |= {x for x, p in listed.items() if p.about == COMPARTMENT}
     constant |= model.parameters.matrices.keys()
+    constant |= {x for x, p in listed.items() if date_in(p.entry.value)}
     numbers = (x for x, p in listed.items() if p.value.op == "number" and p.value.value)
     return [label for label in numbers if label not in constant][:_MOST_VARIED]
 
@@ -94,7 +123,9 @@ def _worth_varying(model: Model) -> list[str]:
 def _line(parameter: Parameter, varied: bool) -> str:
     value = parameter.value
     shown = "a matrix" if value.op == "table" else str(parameter.entry.value or "solved")
-    shown = f"{value.value:g}" if value.op == "number" else shown
+    shown = (
+        f"{value.value:g}" if value.op == "number" and not date_in(parameter.entry.value) else shown
+    )
     about = ": ".join(filter(None, [f"{shown} {parameter.unit}".strip(), parameter.about]))
     return (
         f"{'' if varied else '# '}{_key(parameter.label)} = {{ spread = 0.25 }}{_comment(about)}\n"

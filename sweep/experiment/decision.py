@@ -1,5 +1,6 @@
 """`[decision]`: the output by which the scenarios are compared."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
@@ -49,11 +50,14 @@ def read_decision(
 
 
 def _benefit(model: Model, name: str) -> Quantity:
+    if name not in model.quantities and re.search(r"[-+*/(]", name):
+        raise Mistake(f'it takes a name. Under [outputs], write `gain = "{name}"`, and name that.')
     quantity = variables.find_quantity(model, name)
     if variables.has_time(quantity):
         raise Mistake(
-            f"`{name}` changes over time, and a decision needs one number for each run. Name an "
-            f'output such as "final({name})" or "integral({name})", with a minus if less is better.'
+            f"`{name}` changes over time, and a decision needs one number for each run. Under "
+            f'[outputs], write one such as `gain = "-integral({name})"`, with the minus if less is '
+            "better, and name that here."
         )
     if quantity.shape:
         raise Mistake(

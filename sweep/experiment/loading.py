@@ -1,6 +1,7 @@
 """From a file or a dict to an `Experiment`, with all of its mistakes in one message."""
 
 import math
+import re
 from collections.abc import Collection, Mapping
 from os import PathLike
 from pathlib import Path
@@ -147,8 +148,11 @@ class _Loader:
         elasticities = self._elasticities(model, scope)
         varied = {*gridded, *distributions, *(x for y in designs.values() for x in y.given)}
         baseline.check_arguments_are_fixed(varied)
+        known = [*names_in(base), *varied & {DUMMY}]
+        if len(data) < len(file.data):  # the error model of a series with a mistake was not read
+            known += re.findall(r"\w+", str([x.arguments for x in file.data.values()]))
         for layer in (declared, own):
-            check_unused_parameters(layer, [*names_in(base), *varied & {DUMMY}], scope)
+            check_unused_parameters(layer, known, scope)
         problems.raise_any()
         experiment = Experiment(
             source=self.source,

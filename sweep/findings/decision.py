@@ -51,18 +51,21 @@ def statements(view: OutputSlice) -> Iterator[str]:
 
 
 def advice(view: OutputSlice) -> Iterator[str]:
-    """The same in two plain sentences."""
+    """The same in a few plain sentences."""
     if obstacle := _obstacle(view):
         yield obstacle
         return
-    best = with_interval(view, "expected_benefit")["value"].idxmax()
+    order = with_interval(view, "expected_benefit")["value"].sort_values(ascending=False)
+    best, texts = order.index[0], distinguishable(*order.head(2))
+    yield sentence(
+        f"the best choice is `{best}`: on average it gives the highest value of "
+        f"{subject(view, 'scenario').removesuffix(',')}, {amount(view, texts[0])}"
+        + (f" against {texts[1]} for `{order.index[1]}`" if len(order) > 1 else "")
+    )
     chance = with_interval(view, "probability_best")["value"]
     rivals = [f"`{x}`" for x in chance.index[stored(view, "contender").values.ravel()] if x != best]
-    yield sentence(
-        f"judged by {subject(view, 'scenario').removesuffix(',')}, the best choice on average is "
-        f"`{best}`, with a chance of {percent(chance[best])} that it is truly the best"
-        + (f", though these runs cannot tell it from {listing(rivals)}" if rivals else "")
-    )
+    unsure = f", and these runs cannot tell it from {listing(rivals)}" if rivals else ""
+    yield f"The chance that it is truly the best is {percent(chance[best])}{unsure}."
     table = information(view)
     if names := table.index[table["clear"]][:2].tolist():
         yield f"To be surer, it would help most to measure {terms(view.results, names)}."

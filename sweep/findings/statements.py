@@ -79,16 +79,17 @@ def driver_statement(view: OutputSlice, found: dict[Measure, pd.DataFrame]) -> s
     signed = next((x for kind, x in found.items() if kind.signed), None)
     names, values = leading.index.tolist(), [number(x, 2) for x in leading["value"]]
     sizes = f"{'Its' if len(names) == 1 else 'Their'} {measure.title} is {listing(values)}"
-    effects = "" if signed is None else _directions(signed.reindex(names))
+    effects = "" if signed is None else _directions(view, signed.reindex(names))
     return f"{output} is driven most by {terms(view.results, names)}{aside}. {sizes}{effects}."
 
 
-def _directions(signed: pd.DataFrame) -> str:
+def _directions(view: OutputSlice, signed: pd.DataFrame) -> str:
     """Such as "; `a` and `b` raise it, and `c` lowers it"."""
     values = signed["value"][signed["clear"].eq(True) & signed["doubtful"].eq(False)]
+    verbs = ("delay", "hasten") if view.name in dates_in(view.results) else ("raise", "lower")
     parts = [
         f"{listing([f'`{x}`' for x in found.index])} {verb}{'s' * (len(found) == 1)} it"
-        for verb, found in (("raise", values[values > 0]), ("lower", values[values < 0]))
+        for verb, found in zip(verbs, (values[values > 0], values[values < 0]), strict=True)
         if len(found)
     ]
     return f"; {', and '.join(parts)}" if parts else ""

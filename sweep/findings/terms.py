@@ -1,6 +1,7 @@
 """Quantities, amounts and places in the user's own words, with the symbol after them."""
 
 import re
+from itertools import islice
 
 import xarray as xr
 
@@ -8,7 +9,19 @@ from sweep.findings.formatting import listing
 from sweep.findings.output_slice import OutputSlice, dates_in, time_word
 
 _NO_ARTICLE = re.compile(r"(the|an?|how|whether|what|those|each|every|one|1)\b", re.IGNORECASE)
-_NO_UNIT = ("", "1", "-", "none", "dimensionless")
+_NO_UNIT = (
+    "",
+    "1",
+    "-",
+    "none",
+    "dimensionless",
+    "proportion",
+    "fraction",
+    "share",
+    "probability",
+    "ratio",
+)
+_LOOKED_AT = 100
 _LONGEST = 90  # letters of a meaning
 
 
@@ -29,9 +42,21 @@ def about_and_unit(results: xr.DataTree, name: str) -> tuple[str, str]:
 def term(results: xr.DataTree, name: str) -> str:
     """Such as "the transmission rate (`beta`)"; the name alone if it has no meaning to add."""
     about = about_and_unit(results, name)[0].replace("`", "").strip().rstrip(".")
+    methods = results.attrs["experiment"]["methods"].values()
+    if not about and any(name in options.get("groups", ()) for options in methods):
+        return f"the group of parameters `{name}`"
     if not about or about.casefold() == name.casefold() or len(about) > _LONGEST:
         return f"`{name}`"
+    if about[1:2].islower() and _is_in_sentence_case(results):
+        about = about[0].lower() + about[1:]
     return f"{'' if _NO_ARTICLE.match(about) else 'the '}{about} (`{name}`)"
+
+
+def _is_in_sentence_case(results: xr.DataTree) -> bool:
+    """Where most meanings begin with a capital, that marks no proper name."""
+    entries = islice(results.attrs["experiment"]["parameters"].values(), _LOOKED_AT)
+    firsts = [x["about"][0] for x in entries if x["about"]]
+    return 2 * sum(map(str.isupper, firsts)) >= len(firsts)
 
 
 def terms(results: xr.DataTree, names: list[str]) -> str:

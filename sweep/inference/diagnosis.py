@@ -127,12 +127,13 @@ def parameter_warnings(fit: Fit, priors: Priors) -> Iterator[str]:
     ]:
         yield (
             f"{'; '.join(pairs)}. The data identify a combination, and the priors the rest, so "
-            "their best values and PRCCs mean little apart. Fix one, or fit the combination."
+            "their best values and PRCCs mean little apart. Hold one fixed, or fit the combination."
         )
     if (loose := unidentified(fit, priors)).any():
         yield (
             f"The data do not identify {quoted(labels[loose])}: the posterior is much like the "
-            "prior, and the best value means little. Fix it, or add data that depend on it."
+            "prior, and the best value means little. Add data that depend on such a "
+            "parameter, or take its prior from other evidence."
         )
     if (bound := on_a_bound(fit, priors)).any():
         yield (

@@ -15,6 +15,7 @@ import xarray as xr
 from kernels.arrays import Array, Integers
 from sweep.findings import fit, statements
 from sweep.findings.formatting import listing
+from sweep.findings.lead import leading_output
 from sweep.findings.output_slice import (
     OutputSlice,
     dates_in,
@@ -28,11 +29,15 @@ from sweep.findings.terms import setting, term, unit_of
 from sweep.report.analyses.registry import measures_of
 from sweep.report.figures.selection import evenly
 
-_MOST_OUTPUTS, _MOST_RANKED, _MOST_LABELS, _MOST_TIMES = 12, 10, 200, 500
+_MOST_OUTPUTS, _MOST_RANKED, _MOST_LABELS, _MOST_TIMES = 12, 10, 200, 1001
 _MOST_READ = 20_000_000  # values of one statistic
 # Bytes: the five quantiles and a flag; and a parameter's name, value, interval and flags.
 _FOR_A_VALUE, _FOR_A_RANK = 5 * 8 + 1, 4 + 3 * 4 + 1
 _CLEAR, _RAISES, _LOWERS, _DOUBTFUL = 1, 2, 4, 8
+_ON_A_POSTERIOR = (
+    "After a fit, parameters are correlated, which can give a PRCC to one that has no effect, or "
+    "that acts only with another. The variance share says how much each tells of the output."
+)
 
 Chosen = dict[str, Integers]  # positions along each dimension
 
@@ -59,8 +64,9 @@ class Explorer:
 
 def explorer(results: xr.DataTree, room: int) -> Explorer:
     """With about `room` bytes of numbers at most."""
-    names = outputs_by_interest(results)
-    views = [OutputSlice.on(results, name) for name in names[:_MOST_OUTPUTS]]
+    lead = leading_output(results)
+    names = list(dict.fromkeys([lead.name, *outputs_by_interest(results)]))
+    views = [lead, *(OutputSlice.on(results, name) for name in names[1:_MOST_OUTPUTS])]
     sizes = {x: results["runs/baseline"].sizes[x] for view in views for x in view.position}
     holders = {x: next(view for view in views if x in view.position) for x in sizes}
     counts = _counts_within(views, sizes, 3 * room // 4)
@@ -98,7 +104,7 @@ def _counts_within(views: list[OutputSlice], sizes: dict[str, int], room: int) -
         for view in views
     ]
     costs = [_FOR_A_VALUE + _FOR_A_RANK * sum(min(n, _MOST_RANKED) for n in x) for x in widths]
-    counts = {x: min(size, _MOST_LABELS) for x, size in sizes.items()}
+    counts = {x: min(n, _MOST_TIMES if x == "time" else _MOST_LABELS) for x, n in sizes.items()}
     while counts and max(counts.values()) > 1:
         slices = [_slices(view, counts) for view in views]
         read = max(n * max(x, default=1) for n, x in zip(slices, widths, strict=True))
@@ -112,8 +118,12 @@ def _counts_within(views: list[OutputSlice], sizes: dict[str, int], room: int) -
 def _positions(view: OutputSlice, dimension: str, size: int, count: int) -> Integers:
     """Evenly spread, with the nearest moved to where the findings are."""
     positions, own = evenly(size, count), view.position[dimension]
-    positions[np.abs(positions - own).argmin()] = own
+    positions[_nearest(positions, own)] = own
     return positions
+
+
+def _nearest(positions: Integers, position: int) -> int:
+    return int(np.abs(positions - position).argmin())
 
 
 def _control(view: OutputSlice, dimension: str, positions: Integers) -> Control:
@@ -147,6 +157,9 @@ def _output(
         "unit": unit_of(results, view.name),
         "note": baseline.attrs.get("note", ""),
         "isDate": view.name in dates_in(results),
+        "scenario": _nearest(own["scenario"], view.position["scenario"])
+        if "scenario" in own
+        else 0,
         "isSampled": summary is not None,
         "dimensions": [[x, len(y)] for x, y in own.items()],
         "values": _packed(_read(values, own), "f8"),
@@ -167,9 +180,14 @@ def _read(array: xr.DataArray, chosen: Chosen) -> Array:
 def _rankings(view: OutputSlice, chosen: Chosen, parameters: dict[str, int]) -> list[Any]:
     """For each measure, the leading parameters of every slice. It adds names to `parameters`."""
     found, signs = [], {}
+    caveat = _ON_A_POSTERIOR if fit.sweeps_the_posterior(view.results) else ""
     tables = {x: _Statistics.read(view, x, chosen) for x in measures_of(view)}
-    for table in (x for measure, x in tables.items() if measure.signed):
-        flags = np.where(table.value > 0, _RAISES, _LOWERS) * (table.clear & ~table.doubtful)
+    for kind, table in (x for x in tables.items() if x[0].signed):
+        size = np.nan_to_num(np.abs(table.value))
+        is_plain = (
+            table.clear & ~table.doubtful & (size >= kind.slight * size.max(1, keepdims=True))
+        )
+        flags = np.where(table.value > 0, _RAISES, _LOWERS) * is_plain
         signs = dict(zip(table.names, flags.T, strict=True))
     for measure, x in tables.items():
         size = np.abs(x.value) if measure.signed else x.value
@@ -184,6 +202,8 @@ def _rankings(view: OutputSlice, chosen: Chosen, parameters: dict[str, int]) -> 
                 "title": measure.title,
                 "meaning": f"{measure.axis_label} `{view.name}`",
                 "slight": measure.slight,
+                "hasIntervals": bool(measure.interval),
+                "caveat": caveat if measure.is_correlation else "",
                 "isSigned": measure.signed,
                 "isBounded": not measure.has_unit,
                 "count": order.shape[1],

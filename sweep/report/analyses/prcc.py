@@ -79,7 +79,7 @@ def _rank_warnings(
     ):
         yield (
             f"The PRCC of {names} is NaN: its samples are constant, or follow from the others'. "
-            "Give it a range of its own, or fix it."
+            "Give it a range of its own, or a fixed value."
         )
     exact = abs(coefficient) == 1
     if names := flagged_parameters(exact):

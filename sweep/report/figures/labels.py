@@ -89,7 +89,7 @@ def with_meaning(results: xr.DataTree, name: str, room: int) -> str:
     """The meaning goes only if there is room."""
     text = typeset_plain(name)
     about, _ = about_and_unit(results, name)
-    says_it_all = len(text) > 3 and set(text.split()) <= set(about.split())
+    says_it_all = len(text) > 3 and set(text.casefold().split()) <= set(about.casefold().split())
     both = about if says_it_all else f"{text}: {about}"
     return both if about and len(both) <= room else text
 

@@ -83,6 +83,7 @@ function valueText(output, [lowest, , middle, , highest]) {
   const ends = [lowest, middle, highest];
   const [low, median, high] = output.isDate ? ends.map(day) : distinguishable(ends);
   if (Number.isNaN(middle)) return "has no value";
+  if (output.isSampled && lowest === highest) return `is ${median}${output.unit} in nearly every sample`;
   if (!output.isSampled) {
     return `is ${output.isDate ? median : number(middle, 4)}${output.unit} ${data.baseline}`;
   }
@@ -103,7 +104,8 @@ function driverText(ranking, rows) {
 }
 
 function doubts(output, ranking, rows, slice) {
-  const flagged = [output.unreliable, ranking?.unreliable].some((x) => x && numbers(x)[slice]);
+  const hasValue = !Number.isNaN(quantiles(output, output.values, slice)[2]);
+  const flagged = hasValue && [output.unreliable, ranking?.unreliable].some((x) => x && numbers(x)[slice]);
   return [
     ...data.doubts,
     flagged && "Too many runs gave no number here, so this is unreliable.",
@@ -216,7 +218,8 @@ function drawCourse(output) {
   holder.replaceChildren(picture);
 }
 
-function drawRanking(ranking, rows) {
+function drawRanking(output, ranking, rows) {
+  const [up, down] = output.isDate ? ["delays it", "hastens it"] : ["raises it", "lowers it"];
   const ends = rows.flatMap((row) => [row.value, row.low, row.high]).filter(Number.isFinite);
   const reach = Math.max(...ends.map(Math.abs), Number(ranking.isBounded));
   const x = scale(ranking.isSigned ? -reach : Math.min(0, ...ends), reach, 0, 100);
@@ -229,7 +232,7 @@ function drawRanking(ranking, rows) {
     return element;
   }
   function line({ name, term, value, low, high, flags }) {
-    const effect = flags & RAISES ? "raises it" : flags & LOWERS ? "lowers it" : "";
+    const effect = flags & RAISES ? up : flags & LOWERS ? down : "";
     const kind = `bar${ranking.isSigned && value > 0 ? " raising" : ""}${flags & CLEAR ? "" : " noise"}`;
     const hasInterval = Number.isFinite(high - low);
     const row = html(
@@ -245,11 +248,15 @@ function drawRanking(ranking, rows) {
     return row;
   }
   const cut = ranking.count < ranking.of ? `, for the first ${ranking.count} of ${ranking.of}` : "";
-  part("meaning").replaceChildren(...withCode(`${capitalised(ranking.meaning)}${cut}.`));
+  const lines = ranking.hasIntervals ? "Lines span 95% intervals." : "";
+  const said = [`${capitalised(ranking.meaning)}${cut}.`, ranking.caveat, lines];
+  part("meaning").replaceChildren(...withCode(said.join(" ")));
   part("ranking").replaceChildren(...rows.map(line));
 }
 
 // The controls
+
+let hasChosenScenario = false; // until then, each output opens in one where it varies
 
 function show() {
   const output = data.outputs[part("output").value], slice = sliceOf(output);
@@ -271,7 +278,7 @@ function show() {
     part("time").textContent = label;
   }
   if (!part("over-time").hidden) drawCourse(output);
-  if (rows.length) drawRanking(ranking, rows);
+  if (rows.length) drawRanking(output, ranking, rows);
 }
 
 /** Offers the controls that the chosen output has, and keeps the chosen index if it has that. */
@@ -281,9 +288,11 @@ function chooseOutput() {
   for (const [name, control] of controls) control.closest("label").hidden = !own.includes(name);
   measure.replaceChildren(...output.rankings.map((x, i) => new Option(x.title, i, false, x.title === before)));
   measure.closest("label").hidden = output.rankings.length < 2;
+  if (!hasChosenScenario && own.includes("scenario")) controls.get("scenario").value = output.scenario;
 }
 
 part("output").addEventListener("input", chooseOutput);
+controls.get("scenario")?.addEventListener("input", () => (hasChosenScenario = true));
 section.addEventListener("input", show);
 window.addEventListener("resize", show);
 for (const hidden of document.querySelectorAll(".needs-script")) hidden.hidden = false;

@@ -213,3 +213,16 @@ def test_states_are_counted_without_those_that_events_need(command, tmp_path):
     (tmp_path / "run.toml").write_text('model = "model.toml"\ntime = { end = 3, every = 1 }')
     assert "2 states, 1 parameter\n" in command("check", "run.toml").out
     assert "2 states, 1 parameter" in repr(sweep.load_model("model.toml"))
+
+
+def test_new_starts_a_model_with_dates_on_the_first_of_them(command, tmp_path):
+    (tmp_path / "m.toml").write_text("""
+    time_unit = "day"
+    parameters = { k = 0.01, ends = 2023-05-15, begins = "2023-04-15" }
+    equations.x = "k * (begins <= t < ends)"
+    outputs.y = "final(x)"
+    """)
+    (tmp_path / "e.toml").write_text(command("new", "m.toml").out)
+    runs = sweep.run(tmp_path / "e.toml", report=False)["runs"]
+    assert runs["lhs/parameter"].values.tolist() == ["k"]
+    assert runs["baseline/y"].item() == pytest.approx(0.01 * 30)

@@ -177,3 +177,19 @@ def test_a_baseline_alone_shows_its_values_and_elasticities(visit, tmp_path):
     choose(page := visit(tmp_path), b="4")
     assert "y is 2.25 at the baseline" in page.inner_text("#explore-sentence")
     assert ranking(page) == {"a": (2, "raises it"), "b": (-1, "lowers it")}
+
+
+def test_it_opens_on_a_difference_where_that_varies_and_an_undefined_time_is_no_doubt(
+    visit, tmp_path
+):
+    outputs = {"saved": "reference(final(x)) - final(x)", "fall": "at(x, t - 1) - x"}
+    model = {"parameters": {"k": 1}, "initial": {"x": 1}, "equations": {"x": "-k*x"}}
+    tables = {"time": {"end": 2, "every": 1}, "lhs": {"samples": 50}, "record": ["fall", "saved"]}
+    tables |= {"parameters": {"k": {"spread": 0.5}}, "scenarios": {"a": {}, "b": {"k": "2*k"}}}
+    sweep.run({"model": model, "outputs": outputs, **tables}, tmp_path)
+    page = visit(tmp_path)
+    assert page.inner_text("#explore-sentence").startswith("In scenario b, saved has a median")
+    assert "is constant" not in page.inner_text("#findings")
+    choose(page, output="fall", time=0)
+    assert page.inner_text("#explore-sentence").startswith("In scenario a, at time 0, fall has no")
+    assert page.inner_text("#explore-doubts") == ""

@@ -31,7 +31,9 @@ def said(results):
 def test_the_answer_gives_meanings_the_range_and_the_chance_of_an_outbreak(run_toml):
     value, drivers, threshold = said(run_toml(SIR))
     found = re.fullmatch(
-        r"The basic reproduction number \(`R0`\) is about (.*) \(95% range: (.*) to (.*)\)\.", value
+        r"The estimate for the basic reproduction number \(`R0`\) is about (.*) "
+        r"\(95% range: (.*) to (.*)\)\.",
+        value,
     )
     assert list(map(float, found.groups())) == pytest.approx([1.3, 0.825, 1.775], abs=0.006)
     assert drivers == "The range comes mostly from the transmission rate (`beta`)."
@@ -40,18 +42,37 @@ def test_the_answer_gives_meanings_the_range_and_the_chance_of_an_outbreak(run_t
 
 def test_it_leads_with_the_first_output_or_one_that_compares_scenarios(run_toml):
     first = said(run_toml(HALVED + SIR.replace('"R0", "peak"', '"peak", "R0"')))[0]
-    assert first.startswith("The most who are ill at once (`peak`) is about ")
+    assert first.startswith("The estimate for the most who are ill at once (`peak`) is about ")
     assert re.search(r"people \(95% range: .*\) in scenario today and .* in scenario masks", first)
     text = SIR.replace('"peak"]', '"cut"]\noutputs.cut = "reference(R0) - R0"')
     value, _, threshold = said(run_toml(HALVED + text))
-    assert value.startswith("`cut` in scenario masks is about 0.65 ")
+    assert value.startswith("The estimate for `cut` in scenario masks is about 0.65 ")
     assert "in scenario masks is about 0.65 " in threshold and "so in no sample" in threshold
+
+
+def test_an_epidemic_that_has_passed_is_given_at_its_peak_in_the_users_words(run_toml):
+    results = run_toml("""
+    time = { end = 20, every = 1 }
+    [model]
+    time_unit = "days"
+    parameters.k = { value = 0.25, about = "Rate of decay" }
+    outputs.y = { value = "t * exp(-k*t) / 10", about = "Attack rate", unit = "proportion" }
+    """)
+    assert said(results) == [
+        "The estimate for the attack rate (`y`) at day 4 is 0.147.",
+        "It depends most on the rate of decay (`k`).",
+    ]
 
 
 def test_a_decision_is_the_answer(run_toml):
     benefit = "outputs.net = '-R0 - cost'\ndecision.benefit = 'net'\nparameters.cost = 0\n"
-    choice, study, _ = said(run_toml(HALVED.replace("2' }", "2', cost = 0.5 }") + benefit + SIR))
-    assert "best choice on average is `masks`, with a chance of 80% that" in choice
+    choice, chance, study, _ = said(
+        run_toml(HALVED.replace("2' }", "2', cost = 0.5 }") + benefit + SIR)
+    )
+    assert choice.endswith(
+        "`masks`: on average it gives the highest value of `net`, -1.15 against -1.3 for `today`."
+    )
+    assert chance == "The chance that it is truly the best is 80%."
     assert study.endswith("to measure the transmission rate (`beta`).")
 
 
