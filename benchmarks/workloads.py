@@ -196,3 +196,32 @@ class ChunkedArray:
 
     def read(self, time):
         return read_tile(self.cube, self.variable, {"time": slice(time, time + 1)})
+
+
+LEVEL_OUTPUTS = {
+    "the curve, at 51 times": "I",
+    "days above a level": "integral(I > 500)",
+    "the first time above it": "first_time(I > 500)",
+    "a smooth peak": "peak(I)",
+    "the peak of what jumps there": "peak(ifelse(I > 500, 0.3, 1) * new)",
+}
+
+
+def epidemic_with(output, kind, runs, solver="auto"):
+    """Work that records an epidemic's size, and one of `LEVEL_OUTPUTS` unless that is None."""
+    equations = {"S": "-new", "I": "new - gamma*I", "R": "gamma*I"}
+    outputs = {"size": "final(R)"} | ({"more": LEVEL_OUTPUTS[output]} if output else {})
+    model = sweep.load_model(
+        {
+            "parameters": {"beta": 0.5, "gamma": 0.2},
+            "initial": {"S": 499_999, "I": 1},
+            "definitions": {"new": "beta*S*I/500000"},
+            "equations": equations | ({"W": "1e5*(I - W)"} if kind == "stiff" else {}),
+            "outputs": outputs,
+        }
+    )
+    beta, gamma = np.random.default_rng(0).uniform([0.4, 0.15], [1, 0.25], (runs, 2)).T
+    end = 5000 if kind == "long" else 200
+    times = np.linspace(0, end, 51) if outputs.get("more") == "I" else [end]
+    parameters = {"beta": beta, "gamma": gamma}
+    return lambda: sweep.simulate(model, parameters, times, list(outputs), workers=1, solver=solver)

@@ -13,6 +13,7 @@ from benchmarks.compare import (
     intervals,
     kernel,
     large,
+    levels,
     own_parts,
     scale,
     solvers,
@@ -24,6 +25,7 @@ from benchmarks.compare.tables import publish
 SECTIONS = {
     "solvers": solvers,
     "kernel": kernel,
+    "levels": levels,
     "stiff": stiff,
     "large": large,
     "thresholds": thresholds,

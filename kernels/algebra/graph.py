@@ -220,6 +220,13 @@ def where(margin: Node, positive: Operand, otherwise: Operand) -> Node:
     return apply("where", margin, positive, otherwise)
 
 
+def usually(margin: Node, positive: Node, otherwise: Node) -> Node:
+    """As `where`, but compiled code skips the work of `otherwise` while no lane needs it."""
+    if margin.op == "number" or positive is otherwise:
+        return positive if positive is otherwise or margin.value > 0 else otherwise
+    return apply("usually", margin, positive, otherwise)
+
+
 def lookup(x: Node, knots: Sequence[float], values: Sequence[float]) -> Node:
     """A staircase: `values[i]`, where i of the knots are at or below x."""
     return apply("lookup", x, value=(tuple(knots), tuple(values)))

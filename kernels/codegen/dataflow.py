@@ -1,6 +1,6 @@
 """A tape in static single assignment form, cut into the blocks that are compiled one by one."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -128,6 +128,21 @@ class Dataflow:
     def operands(self, block: Block, position: int) -> list[tuple[int, ...]]:
         """For each operand of an instruction in a block, its value in each iteration."""
         return list(zip(*self.sources[position : block.stop : block.period], strict=True))
+
+    def seldom_needed(self, block: Block, stored: Container[int]) -> set[int]:
+        """The instructions of a body that serve only the last operands of USUALLY."""
+        body = range(block.start, block.start + block.period)
+        always, seldom = set[int](), set[int]()
+        for position in reversed(body):
+            reads = self.sources[position]
+            if position in seldom and position not in always and position not in stored:
+                seldom.update(reads)
+                continue
+            always.add(position)
+            is_choice = self.ops[position] == Op.USUALLY
+            always.update(reads[:2] if is_choice else reads)
+            seldom.update(reads[2:] if is_choice else ())
+        return {position for position in body if position not in always}
 
     def is_in_register(self, block: Block, values: tuple[int, ...]) -> bool:
         """Whether each iteration has made this operand itself, at the same place in the body."""

@@ -1,6 +1,6 @@
 """LLVM IR for a tape, written as explicit SIMD instructions, block by block."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -18,6 +18,8 @@ from kernels.codegen.vectors import DOUBLE, INT32, INT64, Lanes, Vector, registe
 _FITS_IN_REGISTERS, _LONGEST_INLINED = 150, 1000  # instructions
 _POINTER = DOUBLE.as_pointer()
 _OPERATIONS = ARITHMETIC | ELEMENTARY
+
+Operands = list[Vector | int]  # a position stands for a value that is not computed yet
 
 
 class Emitter:
@@ -103,7 +105,9 @@ class Emitter:
         inline = len(self.flow.ops) <= _LONGEST_INLINED
         function, builder = self.routines.new("piece", [_POINTER], inline=inline)
         # What follows a square root waits long for it, and a second register's work fills the gap.
-        waits = Op.SQRT in self.flow.ops[block.start : block.start + block.period]
+        body = set(range(block.start, block.start + block.period))
+        usual = body - self.flow.seldom_needed(block, self.storage.rows)
+        waits = any(self.flow.ops[position] == Op.SQRT for position in usual)
         width = min(2 * self.width, self.row_length) if waits else self.width
         # A short body is written twice over, since the loop around it would cost nearly as much.
         is_short = block.repeats > 1 and block.period <= _FITS_IN_REGISTERS
@@ -149,9 +153,19 @@ class _Body:
                 loaded[values] = self.lanes(values).load()
             return loaded[values]
 
+        seldom = flow.seldom_needed(block, self.storage.rows)
+        # Their operands in memory are read in their turn, since those rows may then be overwritten.
+        waiting: dict[int, tuple[int, Operands]] = {}
         for position in body:
-            operands = map(operand, flow.operands(block, position))
-            registers[position] = _OPERATIONS[flow.ops[position]](*operands)
+            op, operands = flow.ops[position], flow.operands(block, position)
+            given: Operands = [
+                x[0] if x[0] in seldom and flow.is_in_register(block, x) else operand(x)
+                for x in operands
+            ]
+            if position in seldom:
+                waiting[position] = op, given
+                continue
+            registers[position] = _computed(op, given, waiting)
             if position in self.storage.rows:
                 target = self.lanes(tuple(block.instances(position)))
                 target.store(registers[position], unmasked=position in flow.targets)
@@ -184,3 +198,25 @@ class _Body:
             distance = self.builder.mul(self.iteration, INT64(stride))
             self._strided[stride] = self.builder.gep(self.first_lane, [distance])
         return self._strided[stride]
+
+
+def _computed(op: int, given: Operands, waiting: Mapping[int, tuple[int, Operands]]) -> Vector:
+    """The last operand of USUALLY may still be `waiting`, and is then computed in a branch."""
+    last = given[-1]
+    if not isinstance(last, int):
+        return _OPERATIONS[op](*given)
+    wanted: int = last
+
+    def otherwise() -> Vector:
+        needed, done = {wanted}, dict[int, Vector]()
+        for position in reversed(list(waiting)):
+            if position in needed:
+                needed.update(x for x in waiting[position][1] if isinstance(x, int))
+        for position in sorted(needed):
+            its_op, operands = waiting[position]
+            values = (done[x] if isinstance(x, int) else x for x in operands)
+            done[position] = _OPERATIONS[its_op](*values)
+        return done[wanted]
+
+    margin, usual = (x for x in given if isinstance(x, Vector))
+    return usual.with_fallback(margin.compare(">", 0.0), otherwise)

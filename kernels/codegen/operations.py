@@ -38,6 +38,7 @@ _TERNARY: dict[int, Operation] = {
     Op.IFELSE: lambda test, a, b: _unless_nan(test, test, test.compare("==", 0.0).choose(b, a)),
     Op.WHERE: lambda margin, a, b: margin.compare(">", 0.0).choose(a, b),
 }
+_TERNARY[Op.USUALLY] = _TERNARY[Op.WHERE]
 ARITHMETIC = _UNARY | _BINARY | _TERNARY
 # The C library knows these by their names in lower case.
 ELEMENTARY: dict[int, Operation] = {

@@ -1,5 +1,7 @@
 """Cubic Hermite interpolants on (0, 1), given by value and slope at each end."""
 
+from collections.abc import Iterable, Sequence
+from functools import partial, reduce
 from typing import NamedTuple
 
 from kernels.algebra.graph import INFINITY, ONE, ZERO, Node, apply, where
@@ -38,6 +40,23 @@ class Hermite(NamedTuple):
             return ZERO
         square, cube = self._coefficients
         return s * (self.x0 + s * (0.5 * self.d0 + s * ((1 / 3) * square + s * (0.25 * cube))))
+
+    def clearance(self) -> Node:
+        """Above 0 if it keeps so far to one side of 0 that it neither crosses nor `grazes` it.
+
+        It lies between its Bezier points, which are within a third of a slope from its ends.
+        """
+        return abs(self.x0 + self.x1) - abs(self.x1 - self.x0) - (2 / 3) * self._slopes
+
+    def has_no_top_above(self, height: Node) -> Node:
+        """Above 0 if it is monotone, or stays below that height."""
+        rise = self.x1 - self.x0
+        is_monotone = abs(rise) - abs(self.d0 - rise) - abs(self.d1 - rise)
+        return where(is_monotone, 1, height - self.x0 - abs(rise) - self._slopes)
+
+    @property
+    def _slopes(self) -> Node:
+        return abs(self.d0) + abs(self.d1)
 
     def maximum(self) -> tuple[Node, Node]:
         """Value and position of the local maximum in (0, 1); `(x0, 0)` if there is none."""
@@ -120,3 +139,20 @@ class Arc(NamedTuple):
         # Past a comparison that guards a root or a division, one end of the cubic is undefined.
         rough = finite_or(cubic.x0, cubic.x1) * duration
         return finite_or((cubic.area(self.b) - cubic.area(self.a)) * self.length, rough)
+
+
+class Uncut(NamedTuple):
+    """The arcs of a step that crosses no level. They serve where `clearance` is above 0."""
+
+    clearance: Node
+    arcs: list[Arc]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Uncut"]) -> "Uncut":
+        return cls(smallest(x.clearance for x in parts), [arc for x in parts for arc in x.arcs])
+
+
+def smallest(margins: Iterable[Node]) -> Node:
+    """Above 0 if all are; NaN if any is."""
+    found = [margin for margin in margins if margin is not ONE]
+    return reduce(partial(apply, "min"), found) if found else ONE

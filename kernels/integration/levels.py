@@ -22,10 +22,11 @@ from kernels.algebra.graph import (
     rebuilt,
     rewrite,
     substitute,
+    usually,
     walk,
     where,
 )
-from kernels.integration.hermite import Arc, Hermite
+from kernels.integration.hermite import Arc, Hermite, Uncut, smallest
 from kernels.integration.steppers.stepper import HermitePiece
 from kernels.integration.switches import BENDS, branches
 
@@ -83,9 +84,17 @@ class Levels:
             sides = {side: cubic.at(0.5 * (a + b)) for side, cubic in cubics.items()}
             yield piece.arc(Hermite(*substitute(whole, sides)), a, b)
 
+    def uncut(self, piece: HermitePiece, held: Node) -> Uncut:
+        """What `arcs` comes to in nearly every step, at a fraction of its cost."""
+        cubics = {side: piece.interpolant(margin) for side, margin in self.margins.items()}
+        sides = {side: cubic.x0 for side, cubic in cubics.items()}
+        arc = piece.arc(Hermite(*substitute(piece.interpolant(held), sides)))
+        return Uncut(smallest(cubic.clearance() for cubic in cubics.values()), [arc])
+
     def grazes(self, piece: HermitePiece) -> list[Node]:
         """For each level, what is above 0 if the piece turns back just short of it."""
-        return [piece.interpolant(margin).grazes() for margin in self.margins.values()]
+        cubics = map(piece.interpolant, self.margins.values())
+        return [usually(cubic.clearance(), ZERO, cubic.grazes()) for cubic in cubics]
 
 
 def addends(x: Node) -> list[Node]:

@@ -1,25 +1,38 @@
 """Maxima, and the times at which a condition holds, from the arcs of a stepper's dense output."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-from kernels.algebra.graph import INFINITY, ONE, ZERO, Node, apply, where
-from kernels.integration.hermite import Arc
+from kernels.algebra.graph import INFINITY, ONE, ZERO, Node, apply, usually, where
+from kernels.integration.hermite import Arc, Uncut, smallest
+
+Pair = tuple[Node, Node]
 
 
-def updated_peak(arcs: Sequence[Arc], height: Node, time: Node) -> tuple[Node, Node]:
+def updated_peak(arcs: Sequence[Arc], uncut: Uncut, height: Node, time: Node) -> Pair:
     """The maximum and its time after a step, given those before it."""
-    for value, moment in _candidates(arcs):
+    tops = (arc.cubic.has_no_top_above(height) for arc in uncut.arcs)
+    at_the_ends = _highest(_candidates(uncut.arcs, inside=False), height, time)
+    anywhere = _highest(_candidates(arcs, inside=True), height, time)
+    return _usually(smallest([uncut.clearance, *tops]), at_the_ends, anywhere)
+
+
+def _highest(candidates: Iterable[Pair], height: Node, time: Node) -> Pair:
+    for value, moment in candidates:
         height, time = where(value - height, value, height), where(value - height, moment, time)
     return height, time
 
 
-def _candidates(arcs: Sequence[Arc]) -> Iterator[tuple[Node, Node]]:
+def _usually(margin: Node, positive: Pair, otherwise: Pair) -> Pair:
+    return usually(margin, positive[0], otherwise[0]), usually(margin, positive[1], otherwise[1])
+
+
+def _candidates(arcs: Sequence[Arc], inside: bool) -> Iterator[Pair]:
     """Where the curve may be highest, as (value, time): at an end of an arc, or inside one."""
     for i, arc in enumerate(arcs):
         cubic, a, b = arc.cubic, arc.a, arc.b
         if not i or a is not ZERO or cubic.x0 is not arcs[i - 1].cubic.x1:
             yield cubic.at(a), arc.time(a)
-        if not cubic.is_flat:
+        if inside and not cubic.is_flat:
             value, s = cubic.maximum()
             whole = a is ZERO and b is ONE
             yield value if whole else where((s - a) * (b - s), value, -INFINITY), arc.time(s)
@@ -29,11 +42,15 @@ def _candidates(arcs: Sequence[Arc]) -> Iterator[tuple[Node, Node]]:
             yield cubic.at(b), arc.time(b)
 
 
-def updated_times(arcs: Sequence[Arc], first: Node, last: Node) -> tuple[Node, Node]:
+def updated_times(arcs: Sequence[Arc], uncut: Uncut, first: Node, last: Node) -> Pair:
     """The first and last time at which a condition held. `last` stays NaN once it is undefined.
 
     While a run slides along the condition's level, its truth is between 0 and 1, and it holds.
     """
+    return _usually(uncut.clearance, _times(uncut.arcs, first, last), _times(arcs, first, last))
+
+
+def _times(arcs: Sequence[Arc], first: Node, last: Node) -> Pair:
     for arc in arcs:
         truth = arc.cubic.x0 + arc.cubic.x1
         first = where(truth, apply("least", arc.time(arc.a), first), first)

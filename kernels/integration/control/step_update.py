@@ -12,9 +12,9 @@ def apply_step(system: AugmentedSystem, step: Step, accepted: Node) -> dict[Node
     """The new states, peaks and lowest value where `accepted` is above 0; elsewhere the old."""
     new = {x: step.end[x] for x, rate in system.rates.items() if rate is not ZERO}
     for (height, time), x in system.peaks.items():
-        new[height], new[time] = updated_peak(step.arcs(x), height, time)
+        new[height], new[time] = updated_peak(step.arcs(x), step.uncut(x), height, time)
     for (first, last), x in system.conditions.items():
-        new[first], new[last] = updated_times(step.arcs(x), first, last)
+        new[first], new[last] = updated_times(step.arcs(x), step.uncut(x), first, last)
     if system.guards:
         held = system.triggers.comparisons[0].held
         new[held] = held + undefined(system.guards, step)  # which fails the run

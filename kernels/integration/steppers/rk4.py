@@ -11,12 +11,13 @@ from kernels.algebra.graph import (
     leaves,
     substitute,
     total,
+    usually,
     walk,
     where,
 )
 from kernels.integration.crossings import SLID, Substeps, crossed_comparisons, cut_at_crossing
 from kernels.integration.extrema import least
-from kernels.integration.hermite import Arc
+from kernels.integration.hermite import Arc, Uncut
 from kernels.integration.levels import Levels, addends
 from kernels.integration.steppers.stepper import GRAZED, HermitePiece, Point, Rates, Step
 from kernels.integration.switches import BENDS, JUMPS
@@ -75,7 +76,11 @@ class RK4:
             versions = zip(pieces, substeps.watched, strict=True)
             return [arc for piece, y in versions for arc in self._watched[x].arcs(piece, y[x])]
 
-        return Step(end, lambda: pieces, arcs, flags=self._flags(substeps, pieces))
+        def uncut(x: Node) -> Uncut:
+            versions = zip(pieces, substeps.watched, strict=True)
+            return Uncut.joined([self._watched[x].uncut(piece, y[x]) for piece, y in versions])
+
+        return Step(end, lambda: pieces, arcs, flags=self._flags(substeps, pieces), uncut=uncut)
 
     def _flags(self, substeps: Substeps, pieces: Sequence[HermitePiece]) -> Mapping[Node, Node]:
         flags = {SLID: substeps.slides} if self._watched and substeps.slides is not ZERO else {}
@@ -93,7 +98,12 @@ def _reads(x: Node, nodes: Mapping[Node, Node]) -> bool:
 
 
 def _integral(terms: Sequence[Levels], pieces: Sequence[HermitePiece]) -> Node:
-    return total(arc.integral() for x in terms for y in pieces for arc in x.arcs(y, x.held))
+    def area(term: Levels, piece: HermitePiece) -> Node:
+        clearance, (whole,) = term.uncut(piece, term.held)
+        in_arcs = total(arc.integral() for arc in term.arcs(piece, term.held))
+        return usually(clearance, whole.integral(), in_arcs)
+
+    return total(area(term, piece) for term in terms for piece in pieces)
 
 
 def _four_stages(rates: Rates, start: Point, h: Node) -> Point:

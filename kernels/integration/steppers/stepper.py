@@ -6,7 +6,7 @@ from typing import ClassVar, Protocol
 
 from kernels.algebra.derivatives import time_derivatives
 from kernels.algebra.graph import ONE, TIME, ZERO, Node, state, substitute
-from kernels.integration.hermite import Arc, Hermite
+from kernels.integration.hermite import Arc, Hermite, Uncut
 
 Rates = Mapping[Node, Node]
 Point = dict[Node, Node]  # a value for each state and for TIME
@@ -42,6 +42,7 @@ class Step:
     arcs: Callable[[Node], list[Arc]]  # a watched expression, in the parts on which it is smooth
     error: Mapping[Node, Node] | None = None
     flags: Mapping[Node, Node] = field(default_factory=dict)  # the stepper's own, which start as 0
+    uncut: Callable[[Node], Uncut] = lambda x: Uncut(ZERO, [])  # a short cut, where it has one
 
 
 class Stepper(Protocol):

@@ -6,7 +6,17 @@ import os
 import numpy as np
 import pytest
 
-from kernels.algebra.graph import apply, ifelse, lookup, number, parameter, state, total, where
+from kernels.algebra.graph import (
+    apply,
+    ifelse,
+    lookup,
+    number,
+    parameter,
+    state,
+    total,
+    usually,
+    where,
+)
 from kernels.codegen import compiler, dataflow
 from kernels.codegen.interpreter import Formula
 from kernels.codegen.optimise import optimise
@@ -45,6 +55,7 @@ def test_arithmetic_is_exact_and_no_comparison_hides_a_nan(run):
             apply("eq", X, Y): (x == y) + unknown,
             ifelse(X, Y, Z): np.where(np.isnan(x), np.nan, np.where(x != 0, y, z)),
             where(X, Y, Z): np.where(x > 0, y, z),
+            usually(X, Y, abs(Y - Z) / Z): np.where(x > 0, y, abs(y - z) / z),
             number(7): np.full(len(x), 7),
         }
     np.testing.assert_array_equal(run(list(expected), INPUTS, values), list(expected.values()))
@@ -114,3 +125,20 @@ def test_tuning_changes_values_by_rounding_only():
     expected[total(X * k + a for k in range(1, 12))] = 66 * x + 11 * rate
     found = interpreted(optimise(list(expected)), [X, Y, a], values)
     np.testing.assert_allclose(found, list(expected.values()), rtol=1e-14)
+
+
+@pytest.mark.parametrize("copies", [1, 600], ids=["one piece", "a loop"])
+def test_work_that_is_seldom_needed_reads_the_rows_as_they_were(copies):
+    values = np.random.default_rng(0).uniform(1, 2, (3 * copies, 70))
+    values[::3, [5, 40]] *= -1  # so that most registers skip the branch
+    states = [state(f"x{i}") for i in range(3 * copies)]
+    results = {}
+    for i in range(0, 3 * copies, 3):
+        a, b, c = states[i : i + 3]
+        shared, seldom = b / c, apply("sqrt", b * b)
+        nested = usually(b - 1.5, seldom, seldom / shared)
+        results |= {i + 1: b + 1, i + 2: shared, i: usually(a, a / c, nested / c)}
+    x, y, z = values[::3], values[1::3], values[2::3]
+    expected = [y + 1, y / z, np.where(x > 0, x / z, np.where(y > 1.5, y, y / (y / z)) / z)]
+    found = run_compiled(results, states, values)
+    np.testing.assert_array_equal(found, np.stack(expected, axis=1).reshape(found.shape))
