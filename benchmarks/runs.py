@@ -9,6 +9,7 @@ from benchmarks.workloads import (
     AGES_STEP,
     AGES_TIMES,
     DTSM,
+    LEVEL_OUTPUTS,
     STEP,
     VARIANTS,
     YEAR_RECORDED,
@@ -16,6 +17,7 @@ from benchmarks.workloads import (
     around_defaults,
     dtsm_with,
     dtsm_with_equilibrium,
+    epidemic_with,
     named,
     seir_by_age,
     seir_with_weekly_incidence,
@@ -119,6 +121,19 @@ class Incidence(_Simulation):
         self.prepare(model, around_defaults(model, runs), [output], times=YEAR_RECORDED[recorded])
 
     def time_trajectories(self, *_):
+        self.run()
+
+
+class Levels:
+    params = (list(LEVEL_OUTPUTS), sizes(256, 8160))
+    param_names = ("output", "runs")
+    timeout = 300
+
+    def setup(self, output, runs):
+        self.run = epidemic_with(output, "short", runs)
+        self.run()
+
+    def time_runs(self, *_):
         self.run()
 
 

@@ -43,16 +43,18 @@ def _can_go_back(plan: Plan, cube: StoredCube, folder: ResultsFolder) -> bool:
 def delete_corrupt_files(plan: Plan, folder: ResultsFolder) -> list[str]:
     """Returns their names. They are then mended as any lost file is, even after a kill."""
     is_finished(plan, folder)
-    cube = folder.stored()
-    if cube is None or not (corrupt := corrupt_files(cube)):
-        return []
-    changes.check_not_newer(plan, cube, folder)
-    ours = {name for name, _ in cube.own_files()}
-    if theirs := [name for name in corrupt if name not in ours]:
-        raise folder.refusal(f"`{theirs[0]}` is damaged, and this program did not write it.")
-    for name in corrupt:
-        (cube.path / name).unlink(missing_ok=True)
-    return corrupt
+    # Those that are set aside too, since their chunks are linked unread.
+    cubes = [*filter(None, [folder.stored()]), *changes.extended_cubes(plan, folder)]
+    found = [(cube, corrupt) for cube in cubes if (corrupt := corrupt_files(cube))]
+    for cube, corrupt in found:
+        changes.check_not_newer(plan, cube, folder)
+        ours = {name for name, _ in cube.own_files()}
+        if theirs := [name for name in corrupt if name not in ours]:
+            raise folder.refusal(f"`{theirs[0]}` is damaged, and this program did not write it.")
+    for cube, corrupt in found:
+        for name in corrupt:
+            (cube.path / name).unlink(missing_ok=True)
+    return list(dict.fromkeys(name for _, corrupt in found for name in corrupt))
 
 
 def clear_for_restart(plan: Plan, folder: ResultsFolder) -> None:

@@ -51,10 +51,10 @@ class SweepRun:
             self.monitor.show_status("Verifying")
             corrupt = preparation.delete_corrupt_files(self.plan, self.folder)
             self.monitor.show_status("")
+        self._warn_of_damage(corrupt)
         if (cube := self.folder.stored()) is None:
             return
         self._sound = self.records.names()
-        self._warn_of_damage(corrupt)
         if gap := what_verifying_misses(cube):
             self.monitor.warn(gap)
         elif not corrupt:

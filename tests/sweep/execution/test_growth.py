@@ -160,6 +160,17 @@ def test_a_kill_while_it_grows_loses_no_run(launch, go, file, finished, trap):
 
 
 @posix
+def test_verifying_reaches_a_cube_that_is_set_aside(launch, run, file, finished):
+    file.write_text(GROWN)
+    assert launch(trap=Trap(r"^os\.mkdir .*\.partial$")).wait() == -9
+    (chunk,) = finished.glob(".sweep/*.zarr/runs/baseline/R0/c.*")
+    chunk.write_bytes(chunk.read_bytes()[::-1])
+    mended = run("--verify")
+    assert (mended.status, "`runs/baseline/R0/c.0.0`" in mended.err) == (0, True)
+    assert differences(finished, experiment=GROWN) == []
+
+
+@posix
 def test_parts_may_race_to_grow_it(launch, go, file, finished):
     file.write_text(GROWN)
     gate = Trap(r"^os\.rename .*[0-9a-f]{16}\.zarr$", kill=False)
