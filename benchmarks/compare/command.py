@@ -46,7 +46,7 @@ def measure(folder):
         partial(command, small_file), partial(python, "-c", IMPORTS), rounds=5
     )
     example = _EXPERIMENTS / "boarding_school.toml"
-    first = whole_command(example, cache=folder / "empty", report=True).seconds
+    first = whole_command(example, cache=Path(folder, "empty"), report=True).seconds
     reported, all_imports = best_seconds(
         partial(command, _EXPERIMENTS / "dtsm.toml", report=True),
         partial(python, "-c", f"{IMPORTS}, matplotlib.pyplot"),
