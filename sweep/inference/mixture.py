@@ -130,17 +130,26 @@ def _partition(points: Floats) -> list[Flags]:
 def _best_cut(points: Floats) -> tuple[float, Flags]:
     """Through the mean, across a coordinate or a principal axis; and the log density gained."""
     count, dimensions = points.shape
-    (mean,), (covariance,) = _moments(points, np.ones((1, count)))
+    centred = np.ascontiguousarray(points.T)
+    centred = centred - centred.mean(axis=1, keepdims=True)
+    squares = centred @ centred.T
+    covariance = _definite(squares / count)
     axes = np.linalg.eigh(covariance)[1][:, ::-1]
-    centred, half = points - mean, _MOST_DIRECTIONS // 2
+    half = _MOST_DIRECTIONS // 2
     widest = np.argsort(-covariance.diagonal(), kind="stable")[:half]
-    sides = np.vstack([centred.T[widest] > 0, (centred @ axes[:, :half]).T > 0])
+    sides = np.concatenate([centred[widest], axes[:, :half].T @ centred]) > 0
     sizes = sides.sum(axis=1)
-    sides = sides[np.minimum(sizes, count - sizes) >= _fewest(points)]
-    if not len(sides):
+    if not (allowed := np.minimum(sizes, count - sizes) >= _fewest(points)).any():
         return 0, np.zeros(count, bool)
-    both = np.vstack([sides, ~sides])
-    shares, volumes = both.mean(axis=1), np.linalg.slogdet(_moments(centred, 1.0 * both)[1])[1]
+    sides, sizes = sides[allowed], sizes[allowed]
+    # The other side's sums are what this one leaves of the whole.
+    within = centred * sides[:, None]
+    first, second = within.sum(axis=2), within @ centred.T
+    sizes = np.concatenate([sizes, count - sizes])
+    means = np.concatenate([first, -first]) / sizes[:, None]
+    moments = np.concatenate([second, squares - second]) / sizes[:, None, None]
+    spreads = moments - means[:, None] * means[..., None] + 1e-11 * np.diag(covariance.diagonal())
+    shares, volumes = sizes / count, np.linalg.slogdet(spreads)[1]
     fits = (shares * (np.log(shares) - 0.5 * volumes)).reshape(2, -1).sum(axis=0)
     gain = fits.max() + 0.5 * np.linalg.slogdet(covariance)[1] - _LEAST_GAIN
     free = dimensions * (dimensions + 3) / 2 + 1  # the numbers in another component

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -183,6 +184,8 @@ def _truncated(whole: Frozen, low: float, high: float) -> Quantile:
     # Far in the upper tail the CDF rounds to 1, while the survival function keeps its digits.
     forward, inverse = (whole.sf, whole.isf) if low > whole.median() else (whole.cdf, whole.ppf)
     first, last = forward(low), forward(high)
+    if whole.dist.name == "norm" and inverse == whole.ppf:  # a fit's commonest prior
+        inverse = partial(_normal_quantile, *whole.args)
     if not abs(last - first) > 0:
         raise Mistake("`min` and `max` leave nothing of the distribution.")
 
@@ -191,6 +194,14 @@ def _truncated(whole: Frozen, low: float, high: float) -> Quantile:
         return values
 
     return quantile
+
+
+def _normal_quantile(mean: float, sd: float, unit: Floats) -> Floats:
+    """SciPy's own bits, without its checks of the arguments, which take longer."""
+    from scipy.special import ndtri
+
+    values: Floats = ndtri(unit) * sd + mean
+    return values
 
 
 def _salib(kind: str, whole: Frozen, low: float, high: float) -> tuple[str, list[float]] | None:
