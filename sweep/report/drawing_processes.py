@@ -82,11 +82,15 @@ def serve() -> None:
 
     gc.set_threshold(50_000, 50)
     pipe, sys.stdout = sys.stdout.buffer, sys.stderr
-    import_module("zarr")  # now, while there is nothing else to do
 
     from sweep.cube.results import open_results, with_statistics_in_memory
     from sweep.report import gallery
+    from sweep.report.figures.canvas import Canvas, Chart
 
+    # Now, while there is nothing else to do: what xarray imports late, and Matplotlib's fonts.
+    for module in ("zarr", "dask.array"):
+        import_module(module)
+    Chart(Canvas().figure, "", "").files()
     cube, turn, count = pickle.load(sys.stdin.buffer)
     planned = gallery.planned_figures(with_statistics_in_memory(open_results(cube)))
     for position in range(len(planned) - 1 - turn, -1, -count):
