@@ -117,7 +117,7 @@ def test_strata_dates_and_the_curve(visit, ages):
 
     choose(page, output="onset")
     median = ages[1]["summary/onset/quantiles"].sel(quantile=0.5, size=200).item()
-    day = np.datetime64("2021-03-01") + int(median)
+    day = np.datetime64("2021-03-01") + np.timedelta64(int(median), "D")
     assert f"onset has a median of {day}," in page.inner_text("#explore-sentence")
     assert page.locator("#explore label:visible").count() == 3
     assert not page.is_visible("#explore svg")
