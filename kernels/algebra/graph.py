@@ -222,8 +222,10 @@ def where(margin: Node, positive: Operand, otherwise: Operand) -> Node:
 
 def usually(margin: Node, positive: Node, otherwise: Node) -> Node:
     """As `where`, but compiled code skips the work of `otherwise` while no lane needs it."""
-    if margin.op == "number" or positive is otherwise:
-        return positive if positive is otherwise or margin.value > 0 else otherwise
+    if positive is otherwise:
+        return positive
+    if margin.op == "number":
+        return positive if margin.value > 0 else otherwise
     return apply("usually", margin, positive, otherwise)
 
 

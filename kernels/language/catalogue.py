@@ -9,6 +9,7 @@ from kernels.errors import Mistake, Place, Problems, suggestion
 from kernels.language.build import build_model
 from kernels.language.document import Layer, ModelFile
 from kernels.language.model import Model
+from kernels.reading.dates import UNDATED, Calendar
 from kernels.reading.folder import Folder
 from kernels.reading.schema import validate
 from kernels.reading.text import read_text
@@ -72,8 +73,13 @@ def find_model(given: Any, place: Place, folder: Folder, problems: Problems) -> 
 
 def load_model(given: str | Path | dict[str, Any]) -> Model:
     """A built-in model by its name, or one from a TOML or SBML file, or from a dict."""
+    return load_with_calendar(given, UNDATED)
+
+
+def load_with_calendar(given: str | Path | dict[str, Any], calendar: Calendar) -> Model:
+    """As `load_model`, with any dates in it turned into times by the calendar."""
     problems = Problems()
     source = find_model(given, Place("model"), Folder(Path()), problems)
-    model, _ = build_model([source.layer(problems)], problems)
+    model, _ = build_model([source.layer(problems)], problems, calendar=calendar)
     problems.raise_any()
     return model

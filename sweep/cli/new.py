@@ -8,14 +8,11 @@ from datetime import datetime
 from pathlib import Path
 
 from kernels.algebra.graph import TRIGONOMETRY, leaves, walk
-from kernels.errors import Place, Problems
-from kernels.language.build import build_model
-from kernels.language.catalogue import built_in_models, find_model
+from kernels.language.catalogue import built_in_models, load_with_calendar
 from kernels.language.model import Model
 from kernels.language.parameters import Parameter
 from kernels.language.sbml import COMPARTMENT
 from kernels.reading.dates import Calendar, date_in
-from kernels.reading.folder import Folder
 from sweep.cli.terminal import show_file
 from sweep.experiment import variables
 
@@ -101,11 +98,8 @@ class _NotingCalendar(Calendar):
 
 def _model_and_start(given: str) -> tuple[Model, datetime | None]:
     """With its earliest date, if it has any."""
-    problems, calendar = Problems(), _NotingCalendar(datetime(2000, 1, 1))
-    layer = find_model(given, Place("model"), Folder(Path()), problems).layer(problems)
-    model, _ = build_model([layer], problems, calendar=calendar)
-    problems.raise_any()
-    return model, min(calendar.seen, default=None)
+    calendar = _NotingCalendar(datetime(2000, 1, 1))
+    return load_with_calendar(given, calendar), min(calendar.seen, default=None)
 
 
 def _worth_varying(model: Model) -> list[str]:

@@ -94,7 +94,7 @@ class ResultsFolder:
         return sorted(cubes, key=_extent, reverse=True)
 
     def set_aside(self, cube: StoredCube) -> None:
-        """Move the cube out of the way, unless another process has. It is never written again."""
+        """Move the cube out of the way, unless another process has. It gains no more files."""
         self.withdraw_report()
         self.private.mkdir(exist_ok=True)
         place = self.private / f"{cube.key}.zarr"

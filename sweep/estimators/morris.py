@@ -16,6 +16,7 @@ from sweep.estimators.statistic import (
     is_constant,
     power_of_two_near,
     t95,
+    whole_samples,
 )
 
 _EACH = ("parameter",)
@@ -55,11 +56,9 @@ def morris(values: Floats, moves: Moves, accuracy: float = 0) -> Estimates:
 
     A trajectory is dropped whole where one of its runs gave no number.
     """
-    lowest, highest = values.min(axis=1), values.max(axis=1)
-    valid = np.isfinite(lowest) & np.isfinite(highest)
-    low = lowest.min(axis=1, where=valid, initial=np.inf, keepdims=True)
-    high = highest.max(axis=1, where=valid, initial=-np.inf, keepdims=True)
-    used, scale = valid.sum(axis=1, keepdims=True), power_of_two_near(high - low)
+    valid, low, high = whole_samples(values)
+    used, span = valid.sum(axis=1, keepdims=True), (high - low)[:, None]
+    scale = power_of_two_near(span)
     with np.errstate(all="ignore"):
         changes = np.diff(values, axis=1).reshape(len(values), -1)
         effects = changes.take(moves.turn * values.shape[2] + np.arange(values.shape[2]), axis=1)
@@ -79,8 +78,8 @@ def morris(values: Floats, moves: Moves, accuracy: float = 0) -> Estimates:
         half = t95(used - 1) * spread / np.sqrt(used)
         found = {"mu": mu, "mu_star": mu_star, "sigma": sigma}
         found |= {"mu_star_low": mu_star - half, "mu_star_high": mu_star + half}
-        found["mu_star_floor"] = np.maximum(half, accuracy * (high - low))
-    constant = is_constant(low, high)[:, 0]
+        found["mu_star_floor"] = np.maximum(half, accuracy * span)
+    constant = is_constant(low, high)
     for estimate in found.values():
         estimate[constant | (used[:, 0] < 2)] = np.nan
     return found | counts(used[:, 0], values.shape[2], constant)

@@ -54,15 +54,20 @@ def is_constant(lowest: Floats, highest: Floats) -> Flags:
         return (lowest <= highest) & (highest - lowest <= ROUNDING * size)
 
 
+def whole_samples(values: Floats) -> tuple[Flags, Floats, Floats]:
+    """Of (column, row, sample): the samples with a number in every row, and their range."""
+    lowest, highest = values.min(axis=1), values.max(axis=1)
+    valid = np.isfinite(lowest) & np.isfinite(highest)
+    low = lowest.min(axis=1, where=valid, initial=np.inf)
+    return valid, low, highest.max(axis=1, where=valid, initial=-np.inf)
+
+
 def standardised(values: Floats) -> tuple[Floats, Flags, Flags]:
     """(column, row, sample), centred and of order 1; the samples that stay; the constant columns.
 
     A sample is dropped whole, and is 0, where one of its rows has no number.
     """
-    lowest, highest = values.min(axis=1), values.max(axis=1)
-    valid = np.isfinite(lowest) & np.isfinite(highest)
-    low = lowest.min(axis=1, where=valid, initial=np.inf)
-    high = highest.max(axis=1, where=valid, initial=-np.inf)
+    valid, low, high = whole_samples(values)
     dropped = np.nonzero(~valid)
     y = (values - low[:, None, None]) * (1 / (high - low))[:, None, None]
     y[dropped[0], :, dropped[1]] = 0

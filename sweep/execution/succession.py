@@ -2,7 +2,7 @@
 
 This is how samples are raised, methods added, and an older version's folder finished:
 
-1. The earlier cube is set aside whole, by one rename, and is never written again.
+1. The earlier cube is set aside whole, by one rename, and nothing is added to it again.
 2. The new cube appears by another. It has hard links to the chunks that stay as they are.
 3. Runs that are now cut or stored differently are copied by their own jobs: see `jobs/reuse.py`.
 4. When every job is done, the earlier cube is deleted.
