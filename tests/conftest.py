@@ -10,10 +10,19 @@ import sweep
 from sweep.cli.main import main
 from sweep.jobs.plan import Stage
 from sweep.report import drawing_processes
+from tests.remedies import hearing_warnings, says_what_to_do
 
 if "WITH_SLURM_DIR" not in os.environ:  # `sweep batch` must not ask this machine's own cluster
     os.environ["SLURM_CONF"] = os.devnull
 drawing_processes.MOST = 0  # the tests keep every core busy as it is
+
+
+@pytest.fixture(autouse=True)
+def warnings_say_what_to_do():
+    """Holds every warning that a user would see, in any test."""
+    with hearing_warnings() as heard:
+        yield
+    assert [sentence for sentence in heard if not says_what_to_do(sentence)] == []
 
 
 @pytest.fixture

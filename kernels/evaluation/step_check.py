@@ -53,11 +53,11 @@ class StepCheck:
         worst = np.nanmax(errors)
         size = f"by an error of up to {worst:.2g}" if np.isfinite(worst) else "and some overflow"
         step = self._step_that_would_do(batches)
-        advice = f"A step of {step:g} would do; without" if step else "Without"
+        advice = f"A step of {step:g} would do. Or leave" if step else "Leave"
         return (
             f"At step {self.settings.step:g}, {missed} of {len(errors)} checked runs miss the "
-            f"tolerance of {self.settings.tolerance:g}, {size}{where}. {advice} `step`, each "
-            "run gets the step that it needs."
+            f"tolerance of {self.settings.tolerance:g}, {size}{where}. {advice} out `step`, and "
+            "each run gets the step that it needs."
         )
 
     def _step_that_would_do(self, batches: Sequence[Runs]) -> float | None:

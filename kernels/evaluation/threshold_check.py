@@ -111,7 +111,7 @@ class ThresholdCheck:
             yield (
                 f"The infected fall into {strains} groups that spread on their own, as strains "
                 "do. [bifurcation] follows the one that first reaches R0 = 1, so R0_critical says "
-                "nothing of the others."
+                "nothing of the others. To follow another, set this one's transmission to 0."
             )
         if self.model.disease_free and not self.not_at_rest(runs).any():
             bounds = Formula(bifurcation.between, parameter_leaves(self.model))(runs.values)[:, 0]
@@ -150,11 +150,11 @@ class ThresholdCheck:
         cures = ["give the state that you mean under [disease_free]"]
         cures = cures if self.reproduction.keeps_a_table else []
         cures += ["record `Rt`, which follows the run"] if self.model.derives("Rt") else []
-        cure = f" {(text := ', or '.join(cures))[0].upper()}{text[1:]}." if cures else ""
+        cure = ", or ".join(cures) or "go by the course of the infected, and not by R0 alone"
         return (
             f"R0 is taken at a disease-free state far from the start{some} "
             f"R0 is {r0.flat[worst]:.3g}, but {start.flat[worst]:.3g} at the start, since without "
-            f"infection {moves}.{cure}"
+            f"infection {moves}. {cure[0].upper()}{cure[1:]}."
         )
 
     def _moves(self, values: Floats, initial: Floats) -> str:

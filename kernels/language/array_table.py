@@ -91,7 +91,7 @@ def _doubt_commas(table: Table) -> None:
     if short and counts_rows(texts(table.rows, 0)):
         table.warn(
             f"`{','.join(table.headings)}` is read as a label and the value {tails[0]}, and not as "
-            f"{'.'.join(table.headings)}. A row of headings would settle it."
+            f"{'.'.join(table.headings)}. To settle it, add a row of headings."
         )
 
 

@@ -72,7 +72,7 @@ def _about_events(model: Model) -> list[str]:
         if read := [x.value for x in leaves([tied.value], "parameter") if x.value in changed]:
             warnings.append(
                 f"`{label}` keeps its starting value when an event sets {quoted(read)}. "
-                "Under [definitions] it would follow."
+                "To have it follow, move it to [definitions]."
             )
     timing = (time for event in model.system.events for time in event.timing)
     if read := [x.value for x in leaves(timing, "parameter") if x.value in changed]:

@@ -1,12 +1,12 @@
 """Checking an experiment from Python, without running it."""
 
 from sweep.execution import provenance
+from sweep.execution.memory import memory_warnings
 from sweep.experiment.loading import ExperimentLike, load_experiment
 from sweep.findings.formatting import listing
 from sweep.findings.series import error_text
 from sweep.jobs import preflight
 from sweep.jobs.plan import Plan
-from sweep.severity import by_severity
 
 
 class CheckedExperiment:
@@ -15,8 +15,7 @@ class CheckedExperiment:
     def __init__(self, plan: Plan) -> None:
         self._plan, basis = plan, preflight.threshold_basis(plan)
         self.runs = sum(stage.runs for stage in plan.simulations)
-        said = [*provenance.portable_warnings(plan), *preflight.step_warnings(plan)]
-        self.warnings = by_severity([*said, *(basis.warnings if basis else ())])
+        self.warnings = [*memory_warnings(plan), *provenance.warnings_before_the_runs(plan, basis)]
 
     def __repr__(self) -> str:
         warnings = (f"warning: {x}" for x in self.warnings)

@@ -37,7 +37,11 @@ def log_likelihood(experiment: ExperimentLike, parameters: Mapping[str, ArrayLik
         return np.empty(0)
     scores = loaded.likelihood(tuple(given)).scores(samples.of(slice(None)))[:, 0]
     if scores[FAILED].any():
-        warnings.warn("Some runs failed, and have the log-likelihood -inf.", stacklevel=2)
+        warnings.warn(
+            "Some runs failed, and have the log-likelihood -inf. If their parameters are "
+            "plausible, pass them to `simulate`, whose `status` says why.",
+            stacklevel=2,
+        )
     return log_likelihood_of(scores)
 
 

@@ -29,7 +29,7 @@ from sweep.experiment import variables
 from sweep.experiment.diagnostics import DIAGNOSTICS, RESERVED
 from sweep.experiment.times import Time
 from sweep.jobs.batch_evaluator import BatchEvaluator, is_unstored
-from sweep.jobs.outcomes import phrase
+from sweep.jobs.outcomes import cure, phrase
 
 _CHUNK_RUNS, _CHUNK_VALUES = 8160, 2**20  # not 8192, or a run's values would share a cache set
 
@@ -79,7 +79,11 @@ def simulate(
         _check_period(evaluator, values, place / "model")
     dataset = _run(evaluator, values, workers)
     if failed := np.count_nonzero(dataset["status"].values >= Status.INACCURATE):
-        warnings.warn(f"{failed} of {values.count} runs failed; see `status`.", stacklevel=2)
+        warnings.warn(
+            f"{failed} of {values.count} runs failed; see `status`. Check the equations for those "
+            "values, or raise `tolerance`.",
+            stacklevel=2,
+        )
     if values.count and (step is not None or evaluator.uses_threshold):
         some = values.of(runs_to_check(values.varied))
         if step is not None and (warning := evaluator.step_warning(some)):
@@ -173,7 +177,7 @@ def _run(evaluator: BatchEvaluator, values: Samples, workers: int | None) -> xr.
         # A lone worker is the caller's own thread, whose memory is warm.
         (get_sync if workers == 1 else get)(graph, list(graph))
     for outcome, met in sorted(sum(tallies, Counter[str]()).items()):
-        warnings.warn(f"{met} of {count} runs {phrase(outcome)}.", stacklevel=3)
+        warnings.warn(f"{met} of {count} runs {phrase(outcome)}. {cure(outcome)}", stacklevel=3)
     data = {
         name: (("sample", *own.get(name, ())), np.moveaxis(array, -1, 0), attrs[name])
         for name, array in arrays.items()

@@ -27,7 +27,10 @@ def command(options: Namespace) -> None:
         )
     count = _within_the_array_limit(options.parts, monitor)
     if count > (chunks := len(jobs_of(run.plan.rounds[0]))):
-        monitor.warn(f"There are only {chunks} chunks, so some of the parts have nothing to do.")
+        monitor.warn(
+            f"There are only {chunks} chunks, so some of the parts have nothing to do. To spare "
+            f"the queue, ask for --parts {chunks}."
+        )
     with explaining_disk_errors(run.folder.path):
         if not preparation.is_finished(run.plan, run.folder):
             preparation.check_space_for_rest(run.plan, run.records)

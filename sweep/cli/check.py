@@ -14,18 +14,17 @@ from sweep.execution.disk import size_text
 from sweep.execution.doubling import FIRST_SAMPLES, Doubling
 from sweep.execution.machine import default_workers
 from sweep.execution.memory import memory_warnings
+from sweep.execution.provenance import warnings_before_the_runs
 from sweep.execution.queueing.cluster import jobqueue_class
 from sweep.experiment.data import Series
 from sweep.experiment.dates import Dates
 from sweep.experiment.description import describe_experiment
 from sweep.experiment.experiment import Experiment
 from sweep.experiment.loading import load_experiment
-from sweep.experiment.warnings import experiment_warnings
-from sweep.findings.formatting import label_text, listing, number
+from sweep.findings.formatting import listing, number
 from sweep.findings.series import error_text
 from sweep.jobs import preflight, timing
-from sweep.jobs.names import portability_warnings
-from sweep.jobs.outcomes import phrase
+from sweep.jobs.outcomes import cure, phrase
 from sweep.jobs.plan import Plan
 
 _MOST_ROWS, _LARGEST_MATRIX = 60, 12
@@ -52,13 +51,7 @@ def command(options: Namespace) -> None:
     own = (f"`{x.name}`: {x.note}" for x in experiment.stored_at_baseline if x.note)
     for note in filter(None, [experiment.model.note, *own, *(basis.notes if basis else ())]):
         show(f"Note: {note}")
-    for warning in [
-        *experiment_warnings(experiment),
-        *portability_warnings(plan.schema.nodes),
-        *preflight.step_warnings(plan),
-        *memory_warnings(plan),
-        *(basis.warnings if basis else ()),
-    ]:
+    for warning in [*memory_warnings(plan), *warnings_before_the_runs(plan, basis)]:
         monitor.warn(warning)
 
 
@@ -78,7 +71,7 @@ def _show_experiment(experiment: Experiment, dates: Dates) -> None:
         show(f"Time: {span}; {len(settings.times):,} recorded; {accuracy}")
     show(f"Recorded: {', '.join(quantity.name for quantity in experiment.recorded)}")
     for name, labels in experiment.points.items():
-        shown = listing([dates.exactly(name, x) or label_text(x) for x in labels])
+        shown = listing([dates.text(name, x) for x in labels])
         if name == "scenario":
             show(f"Scenarios: {shown}; the reference is {labels[experiment.reference]}")
         else:
@@ -172,14 +165,15 @@ def _show_threshold(experiment: Experiment, basis: preflight.ThresholdBasis) -> 
     if basis.status == R0Status.VALID:
         show(f"R0 = {_equal(formulas.r0 if formulas else None, basis.r0)}")
     else:
-        reason = phrase(f"R0_status:{R0Status(basis.status).name.lower()}")
-        show(f"At the baseline, runs {reason}.")
+        outcome = f"R0_status:{R0Status(basis.status).name.lower()}"
+        show(f"At the baseline, runs {phrase(outcome)}. {cure(outcome)}")
     show(f"growth_rate = {number(basis.growth_rate, 7)}")
 
 
 def _show_branch(parameter: str, found: Critical) -> None:
     if status := BranchStatus(found.status[0]):
-        show(f"Along {parameter}, runs {phrase(f'bifurcation_status:{status.name.lower()}')}.")
+        outcome = f"bifurcation_status:{status.name.lower()}"
+        show(f"Along {parameter}, runs {phrase(outcome)}. {cure(outcome)}")
     else:
         way = "backward" if found.backward[0] else "forward"
         show(f"R0_critical = {number(found.r0[0], 7)}; along {parameter} the bifurcation is {way}")

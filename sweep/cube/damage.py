@@ -43,9 +43,15 @@ def corrupt_files(cube: StoredCube) -> list[str]:
 
 def what_verifying_misses(cube: StoredCube) -> str | None:
     if cube.format == 1:
-        return "These results have format 1, without checksums: only sizes could be checked."
+        return (
+            "These results have format 1, without checksums: only sizes could be checked. If you "
+            "doubt them, run the experiment with another --out, and compare."
+        )
     if not cube.own_arrays:
-        return "In a copy that zarr wrote, a lost chunk cannot be told from one of NaN alone."
+        return (
+            "In a copy that zarr wrote, a lost chunk cannot be told from one of NaN alone. Verify "
+            "the folder that it was copied from."
+        )
     return None
 
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
+from kernels.errors import quoted
 from sweep.cube.folder import ResultsFolder
 from sweep.cube.stored import StoredCube
 from sweep.execution.changes import samples_in
@@ -89,7 +90,7 @@ class Doubling:
             if last["samples"] < self.limit:
                 return f"{text}: doubling."
             text = f"[sobol] reached its limit. {text}. Raise `samples`: the runs made are kept."
-        if noise := ", ".join(f"`{name}`" for name in verdict["noise"]):
+        if noise := quoted(verdict["noise"]):
             text += f" Passed over where it is numerical noise: {noise}."
         return text
 
@@ -99,14 +100,10 @@ class Doubling:
         return "±" + next(x for x in texts if float(x) > self.precision)
 
     def _index(self, found: Mapping[str, Any]) -> str:
-        where = ", ".join(f"{name} {self._label(name, x)}" for name, x in found["where"].items())
+        dates = dates_of(self.experiment)
+        where = ", ".join(f"{name} {dates.text(name, x)}" for name, x in found["where"].items())
         named = f"{found['index']} of `{found['parameter']}` for `{found['output']}`"
         return f"{named} ({where})" if where else named
-
-    def _label(self, dimension: str, label: str | float) -> str:
-        if isinstance(label, str):
-            return label
-        return dates_of(self.experiment).exactly(dimension, label) or f"{label:g}"
 
 
 def with_verdict(attrs: Mapping[str, Any], verdict: Mapping[str, Any] | None) -> dict[str, Any]:

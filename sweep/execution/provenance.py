@@ -1,4 +1,4 @@
-"""The cube's root attributes: what was run, and by which programs."""
+"""The cube's root attributes: what was run, by which programs, and with what doubts."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -8,8 +8,10 @@ from sweep.cube.schema import FORMAT_VERSION
 from sweep.cube.stored import StoredCube
 from sweep.experiment.description import describe_experiment, describe_model
 from sweep.experiment.warnings import experiment_warnings
+from sweep.jobs import preflight
 from sweep.jobs.names import portability_warnings
 from sweep.jobs.plan import Plan
+from sweep.severity import by_severity
 from sweep.version import NUMERICAL_LIBRARIES, __version__, software_versions
 
 _HISTORY = ("versions", "written_by", "precision")  # what the experiment alone does not tell
@@ -98,6 +100,12 @@ def portable_warnings(plan: Plan) -> list[str]:
     for file in (source.place.file, source.model.place.file):
         warnings = [type(x)(x.replace(file, Path(file).name)) for x in warnings]
     return [*warnings, *portability_warnings(plan.schema.nodes)]
+
+
+def warnings_before_the_runs(plan: Plan, basis: preflight.ThresholdBasis | None) -> list[str]:
+    """Those of the files, and those that a few trial runs give; the gravest first."""
+    tried = [*preflight.data_warnings(plan), *preflight.step_warnings(plan)]
+    return by_severity([*portable_warnings(plan), *tried, *(basis.warnings if basis else ())])
 
 
 def is_by_this_code(plan: Plan, cube: StoredCube) -> bool:

@@ -18,7 +18,10 @@ def relabel(plan: Plan, folder: ResultsFolder, verdict: Mapping[str, Any] | None
     """Takes over the verdict on `precision` too. Returns a warning if it cannot."""
     cube = StoredCube.at(folder.cube)
     if changes.is_newer(cube):
-        kept = "The results keep their title and descriptions, since a later version wrote them."
+        kept = (
+            "The results keep their title and descriptions, since a later version wrote them. "
+            "To change those, upgrade episweep."
+        )
         return [kept] if cube.attrs["title"] != plan.experiment.title else []
     attrs = doubling.with_verdict(cube.attrs, verdict) | provenance.descriptions(plan)
     nodes = _reworded_nodes(plan, cube)

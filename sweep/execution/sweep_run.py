@@ -156,8 +156,7 @@ class SweepRun:
     def _complete(self, executor: Executor, verdict: dict[str, Any] | None) -> None:
         plan = self.plan
         basis = preflight.threshold_basis(plan)
-        warnings = [*provenance.portable_warnings(plan), *preflight.step_warnings(plan)]
-        warnings += basis.warnings if basis else []
+        warnings = provenance.warnings_before_the_runs(plan, basis)
         self._warn(warnings)
         self._do(executor, plan.stages.values())
         attrs = conclusion.final_attrs(plan, self.records, warnings, basis.notes if basis else [])
@@ -195,7 +194,10 @@ class SweepRun:
         if files:
             more = f" and {len(files) - 3:,} more" if len(files) > 3 else ""
             named = ", ".join(f"`{name}`" for name in files[:3]) + more
-            self.monitor.warn(f"Damaged, and made again with all that depends on it: {named}.")
+            self.monitor.warn(
+                f"Damaged, and made again with all that depends on it: {named}. If that happens "
+                "again, check the disk, or whatever copies the folder."
+            )
 
     def _say(self, sentences: Sequence[str]) -> None:
         for sentence in sentences:

@@ -44,6 +44,10 @@ class Dates:
         when = self.calendar.date_at(float(value))
         return iso(when).removesuffix(":00") if when else ""
 
+    def text(self, label: str, value: float | str) -> str:
+        """A label along a dimension: as a date, if it is one."""
+        return value if isinstance(value, str) else self.exactly(label, value) or f"{value:g}"
+
     def span(self, label: str, low: SupportsFloat, high: SupportsFloat) -> str:
         """From one day to another; empty unless both are times."""
         days = [self.day(label, end) for end in (low, high)]

@@ -123,10 +123,12 @@ def warnings(results: xr.DataTree) -> Iterator[str]:
     if (lost := (kind == Kind.LOST).any(point)).any():
         yield (
             f"The endemic branch at the baseline is lost{where_flagged(lost)}, as it is where a "
-            "rate jumps. The diagram ends at the point marked so, and the branch may go on."
+            "rate jumps. The diagram ends at the point marked so, and the branch may go on. Make "
+            "the jump smooth, or end `between` before it."
         )
     if (crossed := (kind == Kind.BRANCH_POINT).any(point)).any():
         yield (
             f"Another branch crosses the endemic one at the baseline{where_flagged(crossed)}, as "
-            "when a second strain invades. It is not followed, and R0_critical leaves it out."
+            "when a second strain invades. It is not followed, and R0_critical leaves it out. "
+            "To see where runs settle beyond it, record `equilibrium(...)` on a [grid]."
         )

@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from sweep.estimators.decision import FEWEST
-from sweep.findings.formatting import distinguishable, label_text, listing, number, percent
+from sweep.findings.formatting import distinguishable, listing, number, percent
 from sweep.findings.output_slice import OutputSlice, dates_in, variable_of
 from sweep.findings.terms import amount, sentence, subject, term, terms
 from sweep.findings.warnings import failures, sentence_of, where_flagged
@@ -131,7 +131,7 @@ def _across_the_grid(view: OutputSlice) -> Iterator[str]:
 
 def _span(view: OutputSlice, name: str, labels: pd.Index) -> str:
     dates = dates_in(view.results)
-    first, last = (dates.exactly(name, x) or label_text(x) for x in labels[[0, -1]])
+    first, last = (dates.text(name, x) for x in labels[[0, -1]])
     return f"at {first}" if len(labels) == 1 else f"from {first} to {last}"
 
 

@@ -152,7 +152,7 @@ class OutputSlice:
         label, dates = self.label(dimension), dates_in(self.results)
         if dimension == "time" and (day := dates.day(dimension, label)):
             return f"{label_text(label)} ({day})"
-        return dates.exactly(dimension, label) or label_text(label)
+        return dates.text(dimension, label)
 
     def value_text(self, value: SupportsFloat, digits: int) -> str:
         """One of the output's values; as a date, if it is one."""

@@ -31,7 +31,7 @@ _PHRASES = {
     "R0_status:f_negative": "have no R0, since F has a negative entry",
     "R0_status:v_not_m_matrix": (
         "have no R0, since V is not a non-singular M-matrix: the infected persist or grow without "
-        "new infections. `growth_rate` still says whether the infection spreads"
+        "new infections"
     ),
     "R0_status:not_differentiable": (
         "have no R0, since F or V is not finite, as when a group that divides a rate is empty"
@@ -41,33 +41,27 @@ _PHRASES = {
     "equilibrium_status:not_approached": "approach no equilibrium",
     "equilibrium_status:periodic_forcing": "have no equilibrium, since their rates keep changing",
     "bifurcation_status:still_falling": (
-        "have no R0_critical, since the endemic branch leaves `between` while R0 still falls. "
-        "Widen `between`, or follow another parameter"
+        "have no R0_critical, since the endemic branch leaves `between` while R0 still falls"
     ),
     "bifurcation_status:lost": (
         "have no R0_critical, since the endemic branch was lost, as it is where a rate jumps"
     ),
     "bifurcation_status:no_threshold": (
-        "have neither R0_critical nor a direction, since R0 does not cross 1 within `between`. "
-        "Widen it, or follow another parameter"
+        "have neither R0_critical nor a direction, since R0 does not cross 1 within `between`"
     ),
     "bifurcation_status:no_branch": (
         "have no R0_critical, since no single endemic branch leaves R0 = 1, as in a closed "
         "population whose susceptibles are not renewed, or with two strains that are alike"
     ),
     "bifurcation_status:no_r0": "have no R0_critical, since they have no R0 along `between`",
-    NOT_AT_REST: (
-        "have a [disease_free] state that is not at rest, so R0 is no threshold there. Write it in "
-        "terms of the parameters, or leave it out to have it found"
-    ),
+    NOT_AT_REST: "have a [disease_free] state that is not at rest, so R0 is no threshold there",
     KEPT: "meet `keep`",
     UNDECIDED: "lack a value that `keep` needs, and are left out",
 }
-_SHAPE = (
-    "`sweep check` shows F and V; compare them with the model's `infected` and [new_infections]."
-)
+_SHAPE = "Compare F and V, as `sweep check` shows them, with `infected` and [new_infections]."
+_WIDEN = "Widen `between`, or follow another parameter."
 _RANGES = "Check the equations for these values, or narrow the ranges."
-# What to do, where the phrase does not say so. By the outcome, or else by its kind.
+# What to do. By the outcome, or else by its kind.
 _CURES = {
     "status:stiff_solver": "Their results are as accurate as the others': nothing need be done.",
     "status:negative": "Look for an outflow that goes on when its state is empty.",
@@ -75,14 +69,18 @@ _CURES = {
     _NOT_FINITE: _RANGES,
     "R0_status:no_disease_free_state": "If the model has one, give it under [disease_free].",
     "R0_status:f_negative": _SHAPE,
+    "R0_status:v_not_m_matrix": "Go by `growth_rate`, which says whether the infection spreads.",
     "R0_status:not_differentiable": "Start that group above 0, or give [disease_free].",
     "R0_status:not_periodic": "Make `period` a multiple of every rate's own.",
     "R0_status:inaccurate": "Raise `tolerance` in [time].",
     "equilibrium_status:not_approached": "They may cycle or grow: record their course to see.",
     "equilibrium_status:periodic_forcing": "Use `final(...)`, or an integral over the last period.",
+    "bifurcation_status:still_falling": _WIDEN,
+    "bifurcation_status:no_threshold": _WIDEN,
     "bifurcation_status:lost": "Make the jump smooth, or end `between` before it.",
     "bifurcation_status:no_branch": "Add births or waning immunity, or leave out [bifurcation].",
     "bifurcation_status:no_r0": _SHAPE,
+    NOT_AT_REST: "Write it in terms of the parameters, or leave it out to have it found.",
     KEPT: "The statistics describe those alone; if they are few, take more samples.",
     UNDECIDED: "Write the condition so that it has an answer for every run.",
     NO_ROOT: "Widen `between`, or check that the target can be reached.",
@@ -105,6 +103,11 @@ def phrase(outcome: str) -> str:
     if kind == CAUSE:
         return f"have a value that is NaN, since {name}"
     return _PHRASES.get(outcome, f"have `{kind}` {name}")
+
+
+def cure(outcome: str) -> str:
+    """What to do about runs with this outcome."""
+    return _CURES.get(outcome) or _CURES[outcome.partition(":")[0]]
 
 
 def notable(tally: Mapping[str, int]) -> dict[str, int]:
@@ -138,8 +141,7 @@ def outcome_sentences(ensemble: Ensemble, records: Sequence[JobRecord], cube: Pa
             sentence += _region_of(
                 ensemble, outcome, [ensemble.tiling[having[i]] for i in chosen], cube
             )
-        cure = _CURES.get(outcome) or _CURES.get(outcome.partition(":")[0], "")
-        sentences.append(_KINDS.get(outcome, str)(f"{sentence} {cure}".rstrip()))
+        sentences.append(_KINDS.get(outcome, str)(f"{sentence} {cure(outcome)}"))
     return sentences
 
 

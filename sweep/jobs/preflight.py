@@ -1,4 +1,4 @@
-"""Checks on a few runs before the rest: the user's step, and the state and matrices behind R0."""
+"""Checks on a few runs before the rest: the data, the user's step, and what lies behind R0."""
 
 from dataclasses import dataclass
 from itertools import islice
@@ -13,10 +13,31 @@ from kernels.evaluation.step_check import runs_to_check
 from kernels.thresholds.bifurcation.critical import Critical
 from sweep.jobs import inputs
 from sweep.jobs.ensemble import Ensemble
+from sweep.jobs.likelihood import Likelihood
 from sweep.jobs.plan import Plan
 from sweep.severity import Grave
 
 _LOOKED_AT = 4096  # runs among which to find each parameter's extremes
+
+
+def data_warnings(plan: Plan) -> list[str]:
+    """Of rows for which the model has no value at the baseline. The best fit has one for all."""
+    experiment, warnings = plan.experiment, []
+    if not experiment.data or experiment.fit:
+        return []
+    predictions = Likelihood.of_the_reference(experiment).predictions(
+        inputs.baseline_values(experiment)
+    )
+    for series, prediction in predictions.items():
+        if (lacking := np.isnan(prediction.model[:, 0])).any():
+            line = series.rows.places[lacking.argmax()].line
+            warnings.append(
+                f"At the baseline, the `model` of `{series.name}` has no value for "
+                f"{lacking.sum():,} of its {len(lacking):,} rows, first on line {line}. If a "
+                "window or a lag reaches before the start, begin the run earlier or leave those "
+                "rows out; otherwise check that the run succeeds."
+            )
+    return warnings
 
 
 def step_warnings(plan: Plan) -> list[str]:

@@ -58,7 +58,7 @@ class EfastDesign(Design):
         if self.samples <= (distinct := 4 * self.harmonics**2 * (len(self.labels) - 1)):
             self.warnings.append(
                 f"With {self.samples:,} samples, [efast] moves some parameters at the same "
-                f"frequency, which biases its indices. More than {distinct:,} avoid that."
+                f"frequency, which biases its indices. Take more than {distinct:,}."
             )
 
     @property

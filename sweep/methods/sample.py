@@ -33,7 +33,7 @@ class RandomSample(Design):
         ]
         self.warnings += (
             f"The shares of `{joint.name}` sum to 1. None can change while the others stay, so "
-            "their PRCCs are NaN. `first_order` gives the variance that each explains; [sobol] "
-            "and [morris] measure them as one group."
+            "their PRCCs are NaN. Go by `first_order`, which gives the variance that each "
+            "explains; [sobol] and [morris] measure them as one group."
             for joint in self.joints
         )

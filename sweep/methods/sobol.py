@@ -52,8 +52,8 @@ class SaltelliDesign(Design):
         if self.samples & (self.samples - 1):
             below = 1 << (self.samples.bit_length() - 1)
             self.warnings.append(
-                f"[sobol] has {self.samples:,} samples, which is not a power of two: the design is "
-                f"better balanced with {below:,} or {2 * below:,}."
+                f"[sobol] has {self.samples:,} samples, which is not a power of two. For a better "
+                f"balanced design, take {below:,} or {2 * below:,}."
             )
 
     @property

@@ -21,6 +21,11 @@ ROSENBROCK, LSODA = 1, 2
 
 
 @pytest.fixture
+def warnings_say_what_to_do():
+    """Not here: a folder keeps its warnings as 0.1.0 worded them."""
+
+
+@pytest.fixture
 def rerun(data):
     return lambda folder: sweep.run(data / "experiment.toml", folder, report=False).load()
 

@@ -83,7 +83,8 @@ class WorkerJobs:
                 raise RunError(refused) from None
             if self._refusals == 1:
                 going_on = f"Going on with {len(self._jobs)} of {self._wanted}, and asking again."
-                self._monitor.warn(f"{refused}\n{going_on}")
+                cure = "If the refusals go on, lower `jobs` in [cluster]."
+                self._monitor.warn(f"{refused}\n{going_on} {cure}")
         if any(job.job_id not in self._listing.seen for job in self._jobs.values()):
             self._listing.ended()  # so that a job which is soon cancelled has been seen
 
@@ -108,7 +109,10 @@ class WorkerJobs:
         self._wanted -= 1
         if not self._wanted:
             raise RunError(f"No worker is left. {what} ended before its worker joined. {output}")
-        self._monitor.warn(f"{what} ended before its worker joined, and is not replaced. {output}")
+        self._monitor.warn(
+            f"{what} ended before its worker joined, and is not replaced. The others do its work; "
+            f"check that its node can run this Python and reach this machine. {output}"
+        )
 
 
 def _worker_register() -> Any:

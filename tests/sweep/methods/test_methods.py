@@ -327,7 +327,7 @@ def test_keep_counts_as_failed_the_runs_that_it_cannot_judge(run_toml):
 def test_hints_on_sample_size_and_heavy_tails(run_toml):
     results = run_toml(ISHIGAMI + '[outputs]\nwild = "exp(4*x + 2*y)"\n[sobol]\nsamples = 100')
     assert (
-        "not a power of two: the design is better balanced with 64 or 128"
+        "not a power of two. For a better balanced design, take 64 or 128"
         in results.attrs["warnings"][0]
     )
     said = " ".join(analysis_warnings(results))

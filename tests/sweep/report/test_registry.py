@@ -25,7 +25,7 @@ ENTRY = AnalysisEntry(
     title="Slopes",
     measures=[SLOPE],
     figure=lambda view: bars.tornado(view, bars.ranking_of(view, SLOPE), SLOPE, "slope", "Slopes."),
-    warnings=lambda *_: ["Slopes are linear."],
+    warnings=lambda *_: ["Slopes are linear. Check that they fit."],
     methods=lambda _: ["Slopes came from least squares."],
 )
 
@@ -62,7 +62,11 @@ def test_a_new_analysis_is_stored_ranked_drawn_and_described(monkeypatch, tmp_pa
     results = sweep.run(experiment, tmp_path)
     np.testing.assert_allclose(results["slopes/y"]["value"], [2, -3])
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    for text in ("slope is -3", "Slopes are linear.", "came from least squares."):
+    for text in (
+        "slope is -3",
+        "Slopes are linear. Check that they fit.",
+        "came from least squares.",
+    ):
         assert text in page
     assert (tmp_path / "figures/slopes_y.png").exists()
     assert (tmp_path / "tables/slopes_y.csv").exists()
