@@ -199,7 +199,6 @@ class ChunkedArray:
 
 
 LEVEL_OUTPUTS = {
-    "the curve, at 51 times": "I",
     "days above a level": "integral(I > 500)",
     "the first time above it": "first_time(I > 500)",
     "a smooth peak": "peak(I)",
@@ -207,21 +206,22 @@ LEVEL_OUTPUTS = {
 }
 
 
-def epidemic_with(output, kind, runs, solver="auto"):
-    """Work that records an epidemic's size, and one of `LEVEL_OUTPUTS` unless that is None."""
+def epidemic_with(output, kind, runs, solver="auto", curve=True):
+    """Work that records an epidemic's size and curve, and one of `LEVEL_OUTPUTS` or None."""
+    lockdown = "ifelse(I > 5000, 0.3, 1) * " if kind == "lockdown" else ""
     equations = {"S": "-new", "I": "new - gamma*I", "R": "gamma*I"}
     outputs = {"size": "final(R)"} | ({"more": LEVEL_OUTPUTS[output]} if output else {})
     model = sweep.load_model(
         {
             "parameters": {"beta": 0.5, "gamma": 0.2},
             "initial": {"S": 499_999, "I": 1},
-            "definitions": {"new": "beta*S*I/500000"},
+            "definitions": {"new": f"{lockdown}beta*S*I/500000"},
             "equations": equations | ({"W": "1e5*(I - W)"} if kind == "stiff" else {}),
             "outputs": outputs,
         }
     )
     beta, gamma = np.random.default_rng(0).uniform([0.4, 0.15], [1, 0.25], (runs, 2)).T
-    end = 5000 if kind == "long" else 200
-    times = np.linspace(0, end, 51) if outputs.get("more") == "I" else [end]
+    end = {"long": 5000, "lockdown": 1000}.get(kind, 200)
+    times, record = (np.linspace(0, end, 51), ["I", *outputs]) if curve else ([end], [*outputs])
     parameters = {"beta": beta, "gamma": gamma}
-    return lambda: sweep.simulate(model, parameters, times, list(outputs), workers=1, solver=solver)
+    return lambda: sweep.simulate(model, parameters, times, record, workers=1, solver=solver)

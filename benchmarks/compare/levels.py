@@ -9,16 +9,24 @@ _CASES = [
     ("short", "auto"),
     ("long", "auto"),
     ("stiff", "auto"),
+    ("lockdown", "auto"),
     ("short", "rosenbrock"),
     ("long", "rk4"),
 ]
 
 
+def _cells(kind, solver, curve):
+    work = {x: epidemic_with(x, kind, _RUNS, solver, curve) for x in (None, *LEVEL_OUTPUTS)}
+    with one_core():
+        alone, *others = race(work, rounds=7).values()
+    return alone / _RUNS * 1e6, *(seconds / alone for seconds in others)
+
+
 def measure(folder):
-    rows = []
-    for kind, solver in _CASES:
-        work = {x: epidemic_with(x, kind, _RUNS, solver) for x in (None, *LEVEL_OUTPUTS)}
-        with one_core():
-            alone, *others = race(work).values()
-        rows.append((f"{kind}, `{solver}`", *(seconds / alone for seconds in others)))
-    return {"levels": [table(("run, solver", *LEVEL_OUTPUTS), *rows), hardware()]}
+    rows = [
+        (f"{kind}, `{solver}`", recorded, *_cells(kind, solver, curve))
+        for recorded, curve in (("curve and size", True), ("size alone", False))
+        for kind, solver in _CASES
+    ]
+    header = "run, solver", "beside", "µs a run without", *LEVEL_OUTPUTS
+    return {"levels": [table(header, *rows), hardware()]}

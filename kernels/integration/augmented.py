@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
-from kernels.algebra.graph import ZERO, Node, state, walk
+from kernels.algebra.graph import ZERO, Node, leaves, state, walk
 from kernels.codegen.optimise import optimise
 from kernels.integration.extrema import largest_magnitude
 from kernels.integration.reductions import carry_reductions
@@ -93,6 +93,11 @@ class AugmentedSystem:
     def watched(self) -> list[Node]:
         """The expressions that are followed within each step."""
         return [*self.peaks.values(), *self.conditions.values(), *self.guards]
+
+    @cached_property
+    def peak_times(self) -> set[Node]:
+        """The states that hold the time of a maximum, of those that some output reads."""
+        return {time for _, time in self.peaks}.intersection(leaves(self.totals, "state"))
 
     @cached_property
     def stage_nodes(self) -> list[Node]:

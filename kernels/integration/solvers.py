@@ -25,9 +25,7 @@ class FixedStepSolver:
     def __init__(self, system: AugmentedSystem) -> None:
         stepper = RK4(system.rates, system.watched)
         self.program = Program(system, fixed_step(system, stepper))
-        self.estimator = RichardsonEstimator.of(
-            stepper, has_peaks=bool(system.peaks), has_triggers=bool(system.guards)
-        )
+        self.estimator = RichardsonEstimator.of(stepper, system)
 
     def solve(
         self, inputs: Floats, stops: Stops, base_steps: Floats, refinement: int, graded: bool

@@ -7,6 +7,7 @@ import numpy as np
 
 from kernels.algebra.graph import Node, leaves, walk
 from kernels.arrays import Floats
+from kernels.integration.augmented import AugmentedSystem
 from kernels.integration.singularities import SINGULAR_AT_ZERO
 from kernels.integration.steppers.rk4 import RK4
 from kernels.integration.switches import BENDS, JUMPS
@@ -24,16 +25,16 @@ class RichardsonEstimator:
     comparisons: int
 
     @classmethod
-    def of(cls, stepper: RK4, *, has_peaks: bool, has_triggers: bool) -> "RichardsonEstimator":
+    def of(cls, stepper: RK4, system: AugmentedSystem) -> "RichardsonEstimator":
         """From the roughest thing that a step of this stepper can hold."""
         operations = {node.op for node in stepper.stage_nodes}
         if "floor" in operations or stepper.misses_jumps:
             return cls(order=1, max_divisor=0.5, comparisons=3)
         if not operations.isdisjoint((*JUMPS, *BENDS)):
             return cls(order=2, max_divisor=1.0, comparisons=2)
-        if has_peaks:
+        if system.peak_times:
             return cls(order=3, max_divisor=3.0, comparisons=2)
-        if stepper.levels or has_triggers:
+        if stepper.levels or system.peaks or system.guards:
             return cls(order=4, max_divisor=6.0, comparisons=2)
         analytic = operations.isdisjoint(SINGULAR_AT_ZERO)
         return cls(order=4, max_divisor=10.0, comparisons=1 if analytic else 2)

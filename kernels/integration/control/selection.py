@@ -26,10 +26,11 @@ _OVERHEAD = 100  # of a step, in instructions
 _FUNCTIONS = ("exp", "log", "log10", "pow", "tanh", *TRIGONOMETRY)
 _ELEMENTARY = 25  # instructions in one of those
 _STEPS_ALWAYS_ALLOWED = 2**14
-_ADAPTIVE_WORK, _ADAPTIVE_STEPS_ALWAYS_ALLOWED = 2, 10_000
+_ADAPTIVE_WORK, _ADAPTIVE_STEPS_ALWAYS_ALLOWED = 4, 10_000
 _USUAL_ADAPTIVE_STEPS = 300  # in both passes, at a tolerance of 1e-6
-_OPTIMISM = 2  # RK4's cost is forecast from the start of a run, and most runs come to need more
-_LEAST_STEP_RATIO = 10.0
+_OPTIMISM = 4  # RK4's cost is forecast from the start of a run, and most runs come to need more
+_LEAST_STEP_RATIO = 20.0
+_THROUGH_MEMORY = 2  # the cost of a Rosenbrock operation, over one of RK4's in registers
 
 
 class SolverSelection:
@@ -67,7 +68,7 @@ class SolverSelection:
         pattern, rates = self.rosenbrock.stepper.pattern, _operations(self._augmented.stage_nodes)
         states = len(pattern.diagonals)
         rosenbrock = 8 * rates + 30 * len(pattern.columns) + 3 * pattern.operations + 150 * states
-        return max(rosenbrock / self._step_operations, _LEAST_STEP_RATIO)
+        return max(_THROUGH_MEMORY * rosenbrock / self._step_operations, _LEAST_STEP_RATIO)
 
     def run_to_tolerance(self, batch: Batch, runs: Integers) -> None:
         """Solve these runs of the batch, or leave them marked."""

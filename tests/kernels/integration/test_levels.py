@@ -134,3 +134,10 @@ def test_each_stratum_has_its_own_times(solve):
 def test_a_model_may_call_its_own_quantity_first_time():
     tables = document("x' = first_time; first_time = 2; last_time -> final(x)")
     assert_allclose(run(tables, "last_time", end=3.0)["last_time"], 6)
+
+
+@pytest.mark.parametrize("output", ["integral(I > 50)", "first_time(I > 50)", "peak(I*(I < 50))"])
+def test_they_do_not_send_an_ordinary_epidemic_to_the_dearer_solver(output):
+    given, times = {"beta": np.linspace(0.2, 0.8, 64)}, np.linspace(0, 200, 51)
+    result = run(document(f"{SIR}; out -> {output}"), "I out", times, given)
+    assert (result["solver"] == Solver.RK4).all() and not result["status"].any()

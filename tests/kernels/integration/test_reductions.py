@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad
 from scipy.special import lambertw
 
-from kernels.integration.status import Status
+from kernels.integration.status import Solver, Status
 from tests.kernels.textbook import SIR, document, run
 
 R0 = np.geomspace(1.3, 18, 12)
@@ -30,6 +30,15 @@ def test_the_closed_forms_of_an_sir_epidemic(solve, times, tolerance):
         result = solve(document(SIR + outputs), name, times, {"beta": R0 / 10}, **options)
         scale = 990 if name == "left" else np.array(value)
         assert (np.abs(result[name] - value) <= 2 * tolerance * scale).all(), name
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-6, 1e-8])
+def test_a_peak_is_within_tolerance_wherever_in_a_step_it_falls(tolerance):
+    a, b = np.random.default_rng(0).uniform([0.3, 0.02], [2, 0.25], (4000, 2)).T
+    chain = document("x' = -a*x; y' = a*x - b*y; x(0) = 1; a = 1; b = 1; top -> peak(y)")
+    options = {"end": 30.0, "tolerance": tolerance, "solver": Solver.RK4}
+    top = run(chain, "top", given={"a": a, "b": b}, **options)["top"]
+    assert_allclose(top, (b / a) ** (b / (a - b)), rtol=tolerance)
 
 
 def test_at_lands_on_a_sampled_time_and_is_nan_outside_the_run(solve):
