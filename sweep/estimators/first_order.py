@@ -138,7 +138,7 @@ def _indices(bins: _Bins, y: Floats) -> Estimates:
     kurtosis, samples = _standardise(y), y.shape[1] / bins.copies
     sizes, sums = (x / bins.copies for x in bins.sums(y))
     index = _corrected_ratio(sizes, sums)
-    variance = _influence(index, sizes, sums, kurtosis) / samples
+    variance = _influence(index, sizes, sums, kurtosis).clip(0) / samples  # it can round below
     # A score interval, as Wilson's for a proportion: the variance moves with the index.
     share = index.clip(0, 1)
     shift = 2 * Z95**2 * (1 - share) * (1 - 3 * share) / samples

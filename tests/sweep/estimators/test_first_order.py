@@ -25,6 +25,13 @@ def test_ishigami_and_sobols_g():
     assert_allclose(found["S1"], SOBOL_G.first_order, atol=0.005)
 
 
+@pytest.mark.parametrize("level", np.arange(1, 10) / 10)
+def test_a_step_that_the_bins_follow_exactly_has_an_interval(level):
+    x = (np.arange(400)[:, None] + 0.5) / 400
+    found = sweep.first_order(x, x[:, 0] > level)
+    assert_allclose([found["S1"], found["S1_low"], found["S1_high"]], 1, atol=1e-7)
+
+
 def test_a_correlated_input_explains_what_it_tells_of_the_others():
     x = np.random.default_rng(1).multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], 100_000)
     assert_allclose(sweep.first_order(x, x[:, 0])["S1"], [1, 0.36], atol=0.007)
