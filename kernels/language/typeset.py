@@ -24,7 +24,7 @@ _LETTERS = (
 )
 _GREEK = dict(zip(_LETTERS.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
 _GREEK |= {word.title(): letter.upper() for word, letter in _GREEK.items()}
-_LOWERED = dict(zip("0123456789aehijklmnoprstuvx", "₀₁₂₃₄₅₆₇₈₉ₐₑₕᵢⱼₖₗₘₙₒₚᵣₛₜᵤᵥₓ", strict=True))
+_LOWERED = dict(zip("0123456789", "₀₁₂₃₄₅₆₇₈₉", strict=True))  # Unicode has only some letters
 _SIGNS = {"-": "−", "*": "⋅", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠", "and": "∧", "or": "∨"}
 # How tightly each kind of tree binds; those of chains are their places in PRECEDENCE.
 _NOT, _SUM, _PRODUCT, _POWER, _ATOM = 1.5, 3, 4, 5, 6

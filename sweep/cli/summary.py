@@ -81,7 +81,7 @@ def _show_output(view: OutputSlice) -> bool:
     if not found:
         return False
     if "scenario" in view.position:
-        show(f"In scenario {view.label('scenario')}:")
+        show(f"In scenario `{view.label('scenario')}`:")
     rows = ranked_rows(found, _MOST_ROWS)
     show_table(["parameter", *(measure.title for measure in found)], rows, numeric=True)
     for remark in filter(None, [statements.driver_statement(view, found), *remarks(view)]):

@@ -8,7 +8,7 @@ import xarray as xr
 from sweep.estimators.decision import FEWEST
 from sweep.findings.formatting import distinguishable, listing, number, percent
 from sweep.findings.output_slice import OutputSlice, dates_in, variable_of
-from sweep.findings.terms import amount, sentence, subject, term, terms
+from sweep.findings.terms import amount, place, sentence, term, terms
 from sweep.findings.warnings import failures, sentence_of, where_flagged
 
 _LEADING = 3
@@ -57,9 +57,10 @@ def advice(view: OutputSlice) -> Iterator[str]:
         return
     order = with_interval(view, "expected_benefit")["value"].sort_values(ascending=False)
     best, texts = order.index[0], distinguishable(*order.head(2))
+    where = place(view, "scenario").strip(", ")
     yield sentence(
-        f"the best choice is `{best}`: on average it gives the highest value of "
-        f"{subject(view, 'scenario').removesuffix(',')}, {amount(view, texts[0])}"
+        f"{where and f'{where}, '}the best choice is `{best}`: on average it gives the highest "
+        f"value of {term(view.results, view.name)}, {amount(view, texts[0])}"
         + (f" against {texts[1]} for `{order.index[1]}`" if len(order) > 1 else "")
     )
     chance = with_interval(view, "probability_best")["value"]

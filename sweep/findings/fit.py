@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sweep.findings.formatting import distinguishable, listing, number
+from sweep.findings.formatting import distinguishable, listing, number, without_commas_in_years
 from sweep.findings.output_slice import dates_in, shares_of
 from sweep.findings.series import ObservedSeries, series_in
 from sweep.inference.diagnosis import MISFITS, Misfit
@@ -119,10 +119,7 @@ def _alike(values: list[float]) -> list[str]:
     best, *others = values
     texts = distinguishable(*others)
     digits = next(x for x in range(3, 14) if [number(y, x) for y in others] == texts)
-    texts = [number(best, max(digits, 4)), *texts]
-    return (
-        texts if max(map(abs, values)) >= 10_000 else [x.replace(",", "") for x in texts]
-    )  # years
+    return without_commas_in_years([number(best, max(digits, 4)), *texts])
 
 
 def statement(results: xr.DataTree) -> str:

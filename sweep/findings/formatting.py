@@ -1,6 +1,7 @@
 """Numbers and lists as they stand in a sentence."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import SupportsFloat
 
@@ -27,6 +28,12 @@ def distinguishable(*values: SupportsFloat) -> list[str]:
         if len(set(texts := [number(x, digits) for x in values])) >= distinct:
             return texts
     return [number(x) for x in values]
+
+
+def without_commas_in_years(texts: list[str]) -> list[str]:
+    """A parameter's values, which may be years as long as none has five digits."""
+    is_large = any(re.search(r"\d\d,", x) for x in texts)
+    return texts if is_large else [x.replace(",", "") for x in texts]
 
 
 def percent(share: SupportsFloat) -> str:

@@ -159,9 +159,9 @@ class OutputSlice:
         return dates_in(self.results).day(self.name, value) or number(value, digits)
 
     def where(self, *unsaid: str) -> str:
-        """Such as ` at time 50, c1 = 2 in scenario today`; empty if there is nothing to say."""
+        """Such as " at time 50, c1 = 2 in scenario `today`"; empty if there is nothing to say."""
         texts = {x: self.label_text(x) for x in self.position if x not in unsaid}
-        scenario = f" in scenario {texts.pop('scenario')}" if "scenario" in texts else ""
+        scenario = f" in scenario `{texts.pop('scenario')}`" if "scenario" in texts else ""
         parts = [f"{time_word(self.results)} {texts.pop('time')}"] if "time" in texts else []
         parts += [f"{name} = {text}" for name, text in texts.items()]
         return f" at {', '.join(parts)}{scenario}" if parts else scenario

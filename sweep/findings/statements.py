@@ -8,7 +8,7 @@ import xarray as xr
 
 from sweep.findings import fit
 from sweep.findings.formatting import distinguishable, listing, number, percent
-from sweep.findings.output_slice import OutputSlice, bifurcation_name, dates_in, grid_of, shares_of
+from sweep.findings.output_slice import OutputSlice, dates_in, grid_of, shares_of
 from sweep.findings.ranking import Measure, drivers
 from sweep.findings.terms import amount, sentence, subject, terms
 
@@ -42,7 +42,7 @@ def _value(view: OutputSlice) -> str:
     elif summary["constant"]:
         text = f"is {amount(view, view.value_text(summary['mean'], 4))} in every {sample}"
         text += ", within solver and rounding error" if summary["mean"] == 0 else ""
-    elif view.name == bifurcation_name(view.results, "backward"):
+    elif is_yes_or_no(summary):
         text = f"is 1 in {percent(summary['mean'])} of {samples}"
     else:
         text = f"has a median of {amount(view, median)}, and 95% of {samples} lie "
@@ -51,6 +51,13 @@ def _value(view: OutputSlice) -> str:
     if math.isfinite(probability):
         text += f"; the probability that R0 exceeds 1 is {percent(probability)}"
     return text
+
+
+def is_yes_or_no(summary: xr.Dataset) -> bool:
+    """Whether the samples are 0 or 1, and both occur: only then is their variance p(1 - p)."""
+    mean, sd, used = (float(summary[x]) for x in ("mean", "sd", "used"))
+    has_ends = set(summary["quantiles"].values.round().tolist()) <= {0, 1} and 0 < mean < 1
+    return has_ends and math.isclose(sd**2 * (used - 1) / used, mean * (1 - mean), rel_tol=1e-9)
 
 
 def at_the_baseline(results: xr.DataTree) -> str:
@@ -77,10 +84,11 @@ def driver_statement(view: OutputSlice, found: dict[Measure, pd.DataFrame]) -> s
     if leading.empty:
         return f"No parameter's effect on {output} can be told from noise{aside}."
     signed = next((x for kind, x in found.items() if kind.signed), None)
-    names, values = leading.index.tolist(), [number(x, 2) for x in leading["value"]]
-    sizes = f"{'Its' if len(names) == 1 else 'Their'} {measure.title} is {listing(values)}"
+    names, values = leading.index.tolist(), listing([number(x, 2) for x in leading["value"]])
+    sizes = f"Its {measure.title} is" if len(names) == 1 else f"Their {measure.title} values are"
     effects = "" if signed is None else _directions(view, signed.reindex(names))
-    return f"{output} is driven most by {terms(view.results, names)}{aside}. {sizes}{effects}."
+    drives = f"{output} is driven most by {terms(view.results, names)}{aside}"
+    return f"{drives}. {sizes} {values}{effects}."
 
 
 def _directions(view: OutputSlice, signed: pd.DataFrame) -> str:
@@ -99,9 +107,8 @@ def grid_statement(results: xr.DataTree) -> str | None:
     points = math.prod(grid_of(results).values())
     if points == 1:
         return None
-    return (
-        f"These findings are at the middle one of {points:,} grid points; the cube holds them all."
-    )
+    which = "first" if max(grid_of(results).values()) == 2 else "middle one"
+    return f"These findings are at the {which} of {points:,} grid points; the cube holds them all."
 
 
 def notes(results: xr.DataTree, names: list[str]) -> list[str]:

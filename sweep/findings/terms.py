@@ -5,10 +5,12 @@ from itertools import islice
 
 import xarray as xr
 
+from kernels.reading.dates import DAYS_IN
 from sweep.findings.formatting import listing
 from sweep.findings.output_slice import OutputSlice, dates_in, time_word
 
-_NO_ARTICLE = re.compile(r"(the|an?|how|whether|what|those|each|every|one|1)\b", re.IGNORECASE)
+_NO_ARTICLE = re.compile(r"(the|an?|how|whether|what|those|each|every|one)\b", re.IGNORECASE)
+_NO_NOUN_PHRASE = re.compile(r"([01]|at|by|for|from|if|in|of|on|per|to|with) ", re.IGNORECASE)
 _NO_UNIT = (
     "",
     "1",
@@ -47,6 +49,8 @@ def term(results: xr.DataTree, name: str) -> str:
         return f"the group of parameters `{name}`"
     if not about or about.casefold() == name.casefold() or len(about) > _LONGEST:
         return f"`{name}`"
+    if _NO_NOUN_PHRASE.match(about):
+        return f"`{name}` ({about})"
     if about[1:2].islower() and _is_in_sentence_case(results):
         about = about[0].lower() + about[1:]
     return f"{'' if _NO_ARTICLE.match(about) else 'the '}{about} (`{name}`)"
@@ -68,6 +72,8 @@ def unit_of(results: xr.DataTree, name: str) -> str:
     unit = about_and_unit(results, name)[1].strip()
     if name in dates_in(results) or unit.casefold() in _NO_UNIT:
         return ""
+    if unit in DAYS_IN:
+        return f" {unit}s"
     return unit if unit == "%" else " " + re.sub(r"^1 ?/ ?(?=\w+$)", "per ", unit)
 
 
@@ -76,10 +82,10 @@ def amount(view: OutputSlice, text: str) -> str:
 
 
 def setting(view: OutputSlice, dimension: str) -> str:
-    """Such as "at day 50", "in scenario today" or "where the contact rate (`c`) is 3 per day"."""
+    """Such as "at day 50", "in scenario `a`" or "where the contact rate (`c`) is 3 per day"."""
     results, text = view.results, view.label_text(dimension)
     if dimension == "scenario":
-        return f"in scenario {text}"
+        return f"in scenario `{text}`"
     if dimension == "time":
         return f"at {time_word(results)} {text}"
     if (named := term(results, dimension)) == f"`{dimension}`":

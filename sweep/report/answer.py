@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
+import numpy as np
 import xarray as xr
 
 from sweep.findings import bifurcation, decision, fit, statements
 from sweep.findings.formatting import listing, percent
 from sweep.findings.lead import compares_scenarios, leading_output
-from sweep.findings.output_slice import OutputSlice, reference_in
+from sweep.findings.output_slice import OutputSlice, grid_of, reference_in
 from sweep.findings.ranking import drivers
 from sweep.findings.terms import amount, sentence, setting, subject, terms
 from sweep.report.analyses.registry import rankings
 from sweep.severity import Grave
 
 _MOST_SENTENCES, _MOST_SCENARIOS, _MOST_DRIVERS = 4, 3, 2
-_WIDE = 100
+_WIDE, _TIED = 100, 1 - 1e-6
 
 
 def answer(results: xr.DataTree, warnings: Sequence[str]) -> list[str]:
@@ -23,9 +25,10 @@ def answer(results: xr.DataTree, warnings: Sequence[str]) -> list[str]:
     lead = leading_output(results)
     if "decision" in results.children:
         said = [*decision.advice(decision.benefit_in(results)), *_threshold(lead)]
+        said += _persistence(results)
     else:
         said = [_outcome(lead), *_drivers(lead), *_threshold(lead)]
-    said += _persistence(results)
+        said += [*_persistence(results), *_across_the_grid(lead)]
     doubts = fit.doubts(results)[:1]
     if not doubts and any(isinstance(x, Grave) for x in warnings):
         doubts = ["Some of the results cannot be relied on: read the warnings before using them."]
@@ -41,7 +44,7 @@ def _outcome(view: OutputSlice) -> str:
             f"the estimate for {subject(each[0])} is {_estimate(each[0], in_full=True)}"
         )
     parts = [
-        f"{_estimate(x, in_full=not i)} in scenario {x.label_text('scenario')}"
+        f"{_estimate(x, in_full=not i)} {setting(x, 'scenario')}"
         for i, x in enumerate(each[:_MOST_SCENARIOS])
     ]
     others = len(each) - _MOST_SCENARIOS
@@ -57,6 +60,8 @@ def _estimate(view: OutputSlice, in_full: bool) -> str:
         return "undefined"
     if summary["constant"]:
         return amount(view, view.value_text(summary["mean"], 3))
+    if statements.is_yes_or_no(summary):
+        return f"1 with a chance of {percent(summary['mean'])}"
     low, median, high = statements.central_range(view, _rounded(summary))
     return f"about {amount(view, median)} ({'95% range: ' * in_full}{low} to {high})"
 
@@ -70,6 +75,25 @@ def _rounded(summary: xr.Dataset) -> xr.Dataset:
     unit = 10 ** math.floor(math.log10(width / 10))
     coarse = (quantiles / unit).round() * unit
     return summary.assign(quantiles=coarse.where(abs(quantiles) >= 100 * unit, quantiles))
+
+
+def _across_the_grid(view: OutputSlice) -> Iterator[str]:
+    """The other sentences speak of one grid point, and this one of all."""
+    grid = [x for x, size in grid_of(view.results).items() if size > 1]
+    if not grid:
+        return
+    if (summary := view.of("summary", *grid)) is None:
+        values = replace(view, position={x: i for x, i in view.position.items() if x not in grid})
+        estimates = values.baseline.values
+    else:
+        estimates = summary["quantiles"].sel(quantile=0.5).values
+    if not (known := estimates[np.isfinite(estimates)]).size:
+        return
+    low, high = (view.value_text(x, 3) for x in (known.min(), known.max()))
+    if low != high:
+        where = f" {setting(view, 'scenario')}" if "scenario" in view.position else ""
+        span = f"runs from {low} to {amount(view, high)}"
+        yield f"Over all {estimates.size:,} points of the grid, `{view.name}`{where} {span}."
 
 
 def _persistence(results: xr.DataTree) -> Iterator[str]:
@@ -101,7 +125,7 @@ def _threshold(lead: OutputSlice) -> Iterator[str]:
         return
     rule = "a few cases can start an outbreak if R0 is above 1"
     if lead.name == "R0":
-        where = f" in scenario {view.label_text('scenario')}" if "scenario" in view.position else ""
+        where = f" {setting(view, 'scenario')}" if "scenario" in view.position else ""
         yield sentence(f"{rule}, and {verdict}{where}")
     else:
         yield sentence(
@@ -116,7 +140,9 @@ def _drivers(view: OutputSlice) -> list[str]:
     shares = (x for x in found if not x.is_correlation and found[x]["clear"].any())
     measure = next(shares, next(iter(found)))
     table, results = found[measure], view.results
-    if not (names := drivers(measure, table, _MOST_DRIVERS).index.tolist()):
+    sizes = drivers(measure, table, 2 * _MOST_DRIVERS)["value"].abs()
+    # Factors of one product have one elasticity, and none of them comes before another.
+    if not (names := sizes.index[sizes >= _TIED * sizes.head(_MOST_DRIVERS).min()].tolist()):
         return []
     what = "it depends most on" if view.of("summary") is None else "the range comes mostly from"
     where = f"{setting(view, 'scenario')}, " if "scenario" in view.position else ""

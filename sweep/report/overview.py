@@ -94,7 +94,10 @@ def _across_grid(view: OutputSlice, rows: selection.Variants) -> TextTable | Non
 
 
 def _values(view: OutputSlice, rows: selection.Variants) -> TextTable:
-    found = [_value_cells(x) for _, x in rows.each]
+    summaries = (x.of("summary") for _, x in rows.each)
+    varying = [x for x in summaries if x is not None and x["used"] and not _is_0_or_1(x)]
+    as_shares = bool(varying) and all(map(statements.is_yes_or_no, varying))
+    found = [_value_cells(x, as_shares) for _, x in rows.each]
     labels = [[x.label_text(name) for name in rows.dimensions] for _, x in rows.each]
     where = view.where(*rows.dimensions)
     return TextTable(
@@ -104,7 +107,11 @@ def _values(view: OutputSlice, rows: selection.Variants) -> TextTable:
     )
 
 
-def _value_cells(view: OutputSlice) -> dict[str, str]:
+def _is_0_or_1(summary: xr.Dataset) -> bool:
+    return bool(summary["constant"]) and float(summary["mean"]) in (0, 1)
+
+
+def _value_cells(view: OutputSlice, as_share: bool) -> dict[str, str]:
     summary = view.of("summary")
     if summary is None:
         return {statements.at_the_baseline(view.results): view.value_text(view.baseline, 5)}
@@ -112,6 +119,8 @@ def _value_cells(view: OutputSlice) -> dict[str, str]:
     if summary["constant"]:
         low = median = high = view.value_text(summary["mean"], 4)
     cells = {"median": median, "95% of samples": f"{low} to {high}" if summary["used"] else ""}
+    if as_share:
+        cells = {"samples in which it is 1": percent(summary["mean"]) if summary["used"] else ""}
     if (probability := summary.get("probability_above_1")) is not None:
         cells["probability that R0 > 1"] = percent(probability) if probability.notnull() else ""
     return cells

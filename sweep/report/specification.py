@@ -12,10 +12,16 @@ from kernels.language.syntax import sides_of
 from kernels.language.typeset import typeset_key_mathml, typeset_mathml, typeset_plain
 from kernels.reading.dates import is_date
 from sweep.findings import fit
-from sweep.findings.formatting import distinguishable, listing, number, with_unit
+from sweep.findings.formatting import (
+    distinguishable,
+    listing,
+    number,
+    with_unit,
+    without_commas_in_years,
+)
 from sweep.findings.output_slice import dates_in
 
-_LONGEST = 1500  # characters of an expression
+_LONGEST, _WIDEST_IN_PRINT = 1500, 80  # characters of an expression
 _PARTS = {
     "equations": "Equations",
     "definitions": "Definitions",
@@ -42,7 +48,8 @@ class ParameterRow:
 
     name: str
     symbol: Markup  # empty where the equations show the name itself
-    value: str | Markup
+    value: str
+    formula: Markup  # in place of a value, if it is tied or solved
     spread: str
     unit: str
     about: str
@@ -78,6 +85,9 @@ def _expression(value: Any) -> Markup:
         return Markup("<code>{} …</code>").format(text[:_LONGEST])
     if is_date(text):  # and no difference
         return Markup("{}").format(text.removesuffix(" 00:00:00"))
+    if len(text) > _WIDEST_IN_PRINT:  # MathML does not wrap, and paper does not scroll
+        both = Markup('<span class="long">{}</span><code class="written">{}</code>')
+        return both.format(Markup(typeset_mathml(text)), text)
     return Markup(typeset_mathml(text))
 
 
@@ -128,14 +138,14 @@ def about_parameters(results: xr.DataTree) -> str:
 def _parameter(
     results: xr.DataTree, name: str, entry: Mapping[str, Any], remark: str
 ) -> ParameterRow:
-    dates, spread = dates_in(results), "fixed"
-    value: str | Markup = ""
+    dates, value, formula, spread = dates_in(results), "", Markup(), "fixed"
     if entry.get("value") is not None:
         value = dates.day(name, entry["value"]) or number(entry["value"], 6)
     match entry["role"]:
         case "varied":
             ends = entry["low"], entry["high"]
-            span = dates.span(name, *ends) or " to ".join(distinguishable(*ends))
+            numbers = without_commas_in_years(distinguishable(*ends))
+            span = dates.span(name, *ends) or " to ".join(numbers)
             spread = f"{entry['distribution']}; 95% from {span}"
             if prior := entry.get("prior"):
                 later = "" if prior == entry["distribution"] else f"{prior}; after the fit: "
@@ -145,12 +155,12 @@ def _parameter(
             values = coordinates[name if name in coordinates else name.partition("[")[0]].values
             value, spread = _grid_values(values, partial(dates.exactly, name)), "grid"
         case "solved":
-            value = _condition(entry)
+            formula = _condition(entry)
             spread = "solved at the baseline" if "once" in entry else "solved in each run"
         case "tied":
-            value, spread = _expression(entry["expression"]), "tied"
+            formula, spread = _expression(entry["expression"]), "tied"
     symbol = _key(name) if not typeset_plain(name).isascii() else Markup()
-    return ParameterRow(name, symbol, value, spread, entry["unit"], entry["about"])
+    return ParameterRow(name, symbol, value, formula, spread, entry["unit"], entry["about"])
 
 
 def _grid_values(values: Any, as_date: Callable[[float], str]) -> str:

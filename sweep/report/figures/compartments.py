@@ -145,7 +145,7 @@ def phase_paths(results: xr.DataTree, x: str | None = None, y: Sequence[str] = (
         ["time", *lines.dimensions, *strata],
         "Phase paths at the baseline, through the recorded times.",
         "States are summed over their strata." if strata else "",
-        cut_to(len(ups), len(y), "states"),
+        cut_to(len(ups), len(y), "pairs of states"),
         lines.left_out,
         noted=[each.name for each in (across, *ups)],
     )

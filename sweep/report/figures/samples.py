@@ -160,5 +160,8 @@ def _leading(rankings: Iterable[pd.DataFrame], inputs: Collection[str]) -> list[
 def _draw_trend(canvas: Canvas, panel: Axes, x: Floats, y: Floats) -> None:
     if (count := min(len(x) // 100, 12)) > 1:
         parts = np.array_split(np.argsort(x), count)
-        medians = np.array([(np.median(x[part]), np.median(y[part])) for part in parts])
-        canvas.explain("running median", panel.plot(*medians.T, color=ORANGE, linewidth=1.5)[0])
+        is_yes_or_no = np.isin(y, (0, 1)).all()  # whose median only jumps from one to the other
+        middle = np.mean if is_yes_or_no else np.median
+        trend = np.array([(np.median(x[part]), middle(y[part])) for part in parts])
+        (line,) = panel.plot(*trend.T, color=ORANGE, linewidth=1.5)
+        canvas.explain("running mean" if is_yes_or_no else "running median", line)

@@ -264,7 +264,9 @@ function show() {
   const rows = ranking ? rankedRows(ranking, slice) : [];
   const settings = output.dimensions.map(([x]) => data.settings[x][controls.get(x).value]);
   const value = `${output.term} ${valueText(output, quantiles(output, output.values, slice))}.`;
-  const said = capitalised([...settings, value].join(", "));
+  const isClause = (text = "") => text.startsWith("where ");
+  const joined = settings.map((x, i) => (isClause(x) && isClause(settings[i - 1]) ? x.replace("where", "and") : x));
+  const said = capitalised([...joined, value].join(", "));
   part("sentence").replaceChildren(...withCode(ranking ? `${said} ${driverText(ranking, rows)}` : said));
   part("doubts").replaceChildren(
     ...doubts(output, ranking, rows, slice).map((text) => html("p", "warnings", ...withCode(text))),

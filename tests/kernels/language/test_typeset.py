@@ -66,7 +66,7 @@ def test_a_users_text_stays_text(typeset, text):
     ("name", "shown"),
     [
         ("beta1", "β₁"),
-        ("beta_h", "βₕ"),
+        ("beta_h", "β_h"),
         ("beta_W", "β_W"),
         ("sigma_star", "σ*"),
         ("R0_untreated", "R₀ untreated"),

@@ -36,7 +36,7 @@ def test_a_run_prints_a_ranked_table_and_where_the_results_are(command, small):
     assert f"{coefficient:+.3f}" in rows[1]
     assert done.out.splitlines()[-1] == f"Results: {Path('results/small/cube.zarr')}"
     assert done.out.startswith(r"A [bold]plain[/bold] title \x1b[31m")
-    assert "in scenario [red]now" in done.out
+    assert "in scenario `[red]now`" in done.out
     assert "runs, " in done.err
     assert "\x1b" not in done.out + done.err
 

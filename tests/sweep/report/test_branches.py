@@ -67,10 +67,12 @@ def test_every_sample_has_both_outputs_and_the_report_their_probability(results)
     runs = results["runs/lhs"].sel(scenario="today", gamma=2)
     assert_allclose(runs["R0_critical"], lowest(runs["parameters"][:, 0]), rtol=1e-9)
     assert list(statements(results)) == [
-        "The probability that the bifurcation is backward at gamma = 2 in scenario today is 75%. "
+        "The probability that the bifurcation is backward at gamma = 2 in scenario `today` is "
+        "75%. "
         "At the baseline, the endemic branch leaves R0 = 1 backwards, and reaches down to "
         "R0 = 0.889. It folds at R0 = 0.889 (`beta` = 1.778).",
-        "The probability that the bifurcation is backward at gamma = 2 in scenario plain is 0%. "
+        "The probability that the bifurcation is backward at gamma = 2 in scenario `plain` is "
+        "0%. "
         "At the baseline, the endemic branch leaves R0 = 1 forwards, and never goes below that.",
     ]
     assert "along `beta`, between 0 and 9, by pseudo-arclength" in methods_paragraph(results)

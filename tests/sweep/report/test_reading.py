@@ -9,6 +9,7 @@ import sweep
 from sweep.report import drawing_processes, gallery, page
 from sweep.report.analyses.registry import all_warnings
 from sweep.report.answer import answer
+from sweep.report.overview import findings
 from sweep.severity import Grave, Minor
 
 # R0 = beta / 0.25 is uniform from 0.8 to 1.8.
@@ -43,11 +44,11 @@ def test_the_answer_gives_meanings_the_range_and_the_chance_of_an_outbreak(run_t
 def test_it_leads_with_the_first_output_or_one_that_compares_scenarios(run_toml):
     first = said(run_toml(HALVED + SIR.replace('"R0", "peak"', '"peak", "R0"')))[0]
     assert first.startswith("The estimate for the most who are ill at once (`peak`) is about ")
-    assert re.search(r"people \(95% range: .*\) in scenario today and .* in scenario masks", first)
+    assert re.search(r"people \(95% range: .*\) in scenario `today` and .* scenario `masks`", first)
     text = SIR.replace('"peak"]', '"cut"]\noutputs.cut = "reference(R0) - R0"')
     value, _, threshold = said(run_toml(HALVED + text))
-    assert value.startswith("The estimate for `cut` in scenario masks is about 0.65 ")
-    assert "in scenario masks is about 0.65 " in threshold and "so in no sample" in threshold
+    assert value.startswith("The estimate for `cut` in scenario `masks` is about 0.65 ")
+    assert "in scenario `masks` is about 0.65 " in threshold and "so in no sample" in threshold
 
 
 def test_an_epidemic_that_has_passed_is_given_at_its_peak_in_the_users_words(run_toml):
@@ -62,6 +63,46 @@ def test_an_epidemic_that_has_passed_is_given_at_its_peak_in_the_users_words(run
         "The estimate for the attack rate (`y`) at day 4 is 0.147.",
         "It depends most on the rate of decay (`k`).",
     ]
+
+
+def test_it_says_how_far_the_estimate_moves_over_a_grid(run_toml):
+    text = SIR.replace("parameters.gamma = 0.25", "grid.gamma = [0.125, 0.25, 0.5]")
+    last = said(run_toml(text))[-1]  # the median of beta is 0.325
+    assert last == "Over all 3 points of the grid, `R0` runs from 0.65 to 2.6."
+
+
+def test_parameters_that_matter_equally_are_all_named(run_toml):
+    results = run_toml("""
+    model.parameters = { a = 2, b = 3, c = 5, d = 1 }
+    model.outputs.y = "a*b*c*sqrt(d)"
+    """)
+    assert set(re.findall(r"`(\w)`", said(results)[1])) == {"a", "b", "c"}
+
+
+@pytest.mark.parametrize("scenarios", [1, 5])
+def test_an_output_of_yes_or_no_is_given_as_a_share(run_toml, scenarios):
+    named = ", ".join(f"s{i} = {{ level = {i / 4} }}" for i in range(1, scenarios))
+    results = run_toml(f"""
+    scenarios = {{ usual = {{}}{named and ", "}{named} }}
+    parameters.a.uniform = [0, 1]
+    lhs.samples = 400
+    model.parameters = {{ a = 0.5, level = 0.7 }}
+    model.outputs.y = {{ value = "a > level", about = "1 if it is high" }}
+    model.outputs.z = "(a > level) * (1 - a/1000)"
+    """)
+    assert said(results)[0].startswith("The estimate for `y` (1 if it is high)")
+    assert "1 with a chance of 30%" in said(results)[0]
+    y, z = findings(results)
+    if scenarios == 1:
+        assert y.values[0].endswith("is 1 in 30% of samples.") and "median" in z.values[0]
+    else:
+        assert [row[1] for row in y.table.rows] == ["30%", "75%", "50%", "25%", "0%"]
+        assert z.table.headings[1] == "median"
+
+
+def test_a_length_of_time_is_in_the_plural(run_toml):
+    results = run_toml('model.parameters.a = 3\nmodel.outputs.y = { value = "a", unit = "day" }')
+    assert said(results)[0] == "The estimate for `y` is 3 days."
 
 
 def test_a_decision_is_the_answer(run_toml):

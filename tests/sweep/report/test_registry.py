@@ -63,7 +63,7 @@ def test_a_new_analysis_is_stored_ranked_drawn_and_described(monkeypatch, tmp_pa
     np.testing.assert_allclose(results["slopes/y"]["value"], [2, -3])
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     for text in (
-        "slope is -3",
+        "slope values are -3",
         "Slopes are linear. Check that they fit.",
         "came from least squares.",
     ):

@@ -86,7 +86,7 @@ def test_with_keep_they_are_those_kept_in_the_reference(every_method):
     a, b = drawn.values.T
     np.testing.assert_array_equal(read(table), drawn[a + 2 * b > 0.5])
     assert len(read(table)) == 25
-    assert table.about.endswith("kept in scenario whole")
+    assert table.about.endswith("kept in scenario `whole`")
 
 
 def test_a_table_is_whole_or_left_out(every_method, monkeypatch):
