@@ -17,6 +17,7 @@ from sweep.report.analyses.registry import rankings
 from sweep.severity import Grave
 
 _MOST_SENTENCES, _MOST_SCENARIOS, _MOST_DRIVERS = 4, 3, 2
+_MOST_COMPARED = 20  # scenarios, to see whether all have one estimate
 _WIDE, _TIED = 100, 1 - 1e-6
 
 
@@ -39,6 +40,9 @@ def _outcome(view: OutputSlice) -> str:
     each = view.along("scenario")
     if len(each) > 1 and compares_scenarios(view):
         del each[reference_in(view.results)]
+    if 1 < len(each) <= _MOST_COMPARED and len({_estimate(x, in_full=True) for x in each}) == 1:
+        same = f"{_estimate(each[0], in_full=True)} in each of {len(each)} scenarios"
+        return sentence(f"the estimate for {subject(view, 'scenario')} is {same}")
     if len(each) == 1:
         return sentence(
             f"the estimate for {subject(each[0])} is {_estimate(each[0], in_full=True)}"
@@ -93,7 +97,8 @@ def _across_the_grid(view: OutputSlice) -> Iterator[str]:
     if low != high:
         where = f" {setting(view, 'scenario')}" if "scenario" in view.position else ""
         span = f"runs from {low} to {amount(view, high)}"
-        yield f"Over all {estimates.size:,} points of the grid, `{view.name}`{where} {span}."
+        what = f"the estimate for `{view.name}`{where}"
+        yield f"Over all {estimates.size:,} points of the grid, {what} {span}."
 
 
 def _persistence(results: xr.DataTree) -> Iterator[str]:

@@ -25,10 +25,10 @@ def test_ishigami_and_sobols_g():
     assert_allclose(found["S1"], SOBOL_G.first_order, atol=0.005)
 
 
-@pytest.mark.parametrize("level", np.arange(1, 10) / 10)
-def test_a_step_that_the_bins_follow_exactly_has_an_interval(level):
-    x = (np.arange(400)[:, None] + 0.5) / 400
-    found = sweep.first_order(x, x[:, 0] > level)
+@pytest.mark.parametrize("ones", range(40, 400, 40))
+def test_a_switch_that_decides_the_output_has_an_interval(ones):
+    switch = (np.arange(400) < ones) * 1.0
+    found = sweep.first_order(switch[:, None], 3 * switch)
     assert_allclose([found["S1"], found["S1_low"], found["S1_high"]], 1, atol=1e-7)
 
 

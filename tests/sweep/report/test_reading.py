@@ -68,7 +68,12 @@ def test_an_epidemic_that_has_passed_is_given_at_its_peak_in_the_users_words(run
 def test_it_says_how_far_the_estimate_moves_over_a_grid(run_toml):
     text = SIR.replace("parameters.gamma = 0.25", "grid.gamma = [0.125, 0.25, 0.5]")
     last = said(run_toml(text))[-1]  # the median of beta is 0.325
-    assert last == "Over all 3 points of the grid, `R0` runs from 0.65 to 2.6."
+    assert last == "Over all 3 points of the grid, the estimate for `R0` runs from 0.65 to 2.6."
+
+
+def test_an_estimate_that_no_scenario_changes_is_said_once(run_toml):
+    text = SIR.replace('"R0", "peak"', '"period"') + 'outputs.period = "1/gamma"'
+    assert said(run_toml(HALVED + text))[0].endswith("`period` is 4 in each of 2 scenarios.")
 
 
 def test_parameters_that_matter_equally_are_all_named(run_toml):
