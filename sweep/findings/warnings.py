@@ -12,7 +12,7 @@ import xarray as xr
 from sweep.estimators.missingness import IN_TAIL
 from sweep.estimators.statistic import MOST_FAILED
 from sweep.findings.formatting import label_text, listing, percent
-from sweep.findings.output_slice import bifurcation_name, statistic
+from sweep.findings.output_slice import bifurcation_name, reference_in, statistic
 from sweep.severity import Grave, Minor
 
 HEAVY_TAILS = 20  # kurtosis; an exponential has 9
@@ -124,6 +124,14 @@ def constancy(dataset: xr.Dataset) -> Iterator[OutputWarning]:
             f" are constant{where}, so their {undefined}",
             Minor,
         )
+
+
+def is_constant_as_a_difference(results: xr.DataTree, name: str, dataset: xr.Dataset) -> bool:
+    """Whether it can be constant only in the reference, at 0, as any difference from that is."""
+    constant, at = at_the_end(dataset["constant"]), reference_in(results)
+    if constant.sizes.get("scenario", 1) == 1 or constant.drop_isel(scenario=at).any():
+        return False
+    return bool((at_the_end(results["runs/baseline"].dataset[name]).isel(scenario=at) == 0).all())
 
 
 def heavy_tails(results: xr.DataTree, name: str, indices: xr.Dataset, what: str) -> Iterator[str]:

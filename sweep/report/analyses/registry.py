@@ -12,10 +12,15 @@ from sweep.findings.output_slice import (
     grid_of,
     group,
     outputs_by_interest,
-    reference_in,
 )
 from sweep.findings.ranking import Measure, ranked
-from sweep.findings.warnings import OutputWarning, at_the_end, constancy, failures, sentence_of
+from sweep.findings.warnings import (
+    OutputWarning,
+    constancy,
+    failures,
+    is_constant_as_a_difference,
+    sentence_of,
+)
 from sweep.report.analyses import (
     bifurcation,
     decision,
@@ -116,21 +121,12 @@ def _dated_group(results: xr.DataTree, kind: str, name: str) -> xr.Dataset | Non
     )
 
 
-def _but_for_the_reference(results: xr.DataTree, name: str, dataset: xr.Dataset) -> xr.Dataset:
-    """Unflagged if only the reference is constant, at 0: that is what a difference from it is."""
-    constant, at = at_the_end(dataset["constant"]), reference_in(results)
-    if constant.sizes.get("scenario", 1) == 1 or constant.drop_isel(scenario=at).any():
-        return dataset
-    is_zero = (at_the_end(results["runs/baseline"].dataset[name]).isel(scenario=at) == 0).all()
-    return dataset.assign(constant=xr.zeros_like(dataset["constant"])) if is_zero else dataset
-
-
 def _warnings(
     results: xr.DataTree, name: str, entries: list[AnalysisEntry]
 ) -> Iterator[OutputWarning | str]:
     found = [(entry, x) for entry in entries if (x := _dated_group(results, entry.group, name))]
     yield from failures({entry.name: dataset for entry, dataset in found})
-    if found:
-        yield from constancy(_but_for_the_reference(results, name, found[0][1]))
+    if found and not is_constant_as_a_difference(results, name, found[0][1]):
+        yield from constancy(found[0][1])
     for entry, dataset in found:
         yield from entry.warnings(results, name, dataset)
