@@ -21,7 +21,7 @@ from sweep.findings.formatting import (
 )
 from sweep.findings.output_slice import dates_in
 
-_LONGEST, _WIDEST_IN_PRINT = 1500, 80  # characters of an expression
+_LONGEST, _WIDEST_IN_PRINT, _WIDEST_IN_A_CELL = 1500, 80, 45  # characters of an expression
 _PARTS = {
     "equations": "Equations",
     "definitions": "Definitions",
@@ -80,9 +80,10 @@ def _key(key: str, rate: bool = False) -> Markup:
     return Markup(typeset_key_mathml(key, rate))
 
 
-def _expression(value: Any) -> Markup:
-    if len(text := str(value)) > _LONGEST:
-        return Markup("<code>{} …</code>").format(text[:_LONGEST])
+def _expression(value: Any, longest: int = _LONGEST) -> Markup:
+    """Past the `longest`, as it was written."""
+    if len(text := str(value)) > longest:
+        return Markup("<code>{}{}</code>").format(text[:_LONGEST], " …" * (len(text) > _LONGEST))
     if is_date(text):  # and no difference
         return Markup("{}").format(text.removesuffix(" 00:00:00"))
     if len(text) > _WIDEST_IN_PRINT:  # MathML does not wrap, and paper does not scroll
@@ -158,7 +159,7 @@ def _parameter(
             formula = _condition(entry)
             spread = "solved at the baseline" if "once" in entry else "solved in each run"
         case "tied":
-            formula, spread = _expression(entry["expression"]), "tied"
+            formula, spread = _expression(entry["expression"], _WIDEST_IN_A_CELL), "tied"
     symbol = _key(name) if not typeset_plain(name).isascii() else Markup()
     return ParameterRow(name, symbol, value, formula, spread, entry["unit"], entry["about"])
 
