@@ -19,6 +19,17 @@ def released():
     return json.loads((DATA / "interface.json").read_text(encoding="utf-8"))
 
 
+@pytest.fixture(params=sorted(DATA.parent.glob("release-*")), ids=lambda folder: folder.name)
+def release(request):
+    """The folder of each release."""
+    return request.param
+
+
+@pytest.fixture
+def promised(release):
+    return json.loads((release / "interface.json").read_text(encoding="utf-8"))
+
+
 @pytest.fixture
 def unpack(tmp_path):
     def unpack(name):

@@ -1,6 +1,7 @@
-"""A program written against 0.1.0 keeps working: later versions add, and never remove."""
+"""A program written against a release keeps working: later versions add, and never remove."""
 
 import json
+import shutil
 import tomllib
 from dataclasses import replace
 
@@ -19,30 +20,30 @@ from tests.released import surface
 RELEASED_METHODS = ["lhs", "sobol", "morris", "efast"]
 
 
-def test_names_and_models_stay(released):
-    assert set(released["names"]) <= set(sweep.__all__)
+def test_names_and_models_stay(promised):
+    assert set(promised["names"]) <= set(sweep.__all__)
     assert issubclass(sweep.InputError, ValueError)
-    assert set(released["models"]) <= set(built_in_models())
+    assert set(promised["models"]) <= set(built_in_models())
 
 
-def test_arguments_keep_their_places_and_defaults_and_new_ones_are_optional(released):
+def test_arguments_keep_their_places_and_defaults_and_new_ones_are_optional(promised):
     functions = surface.functions()
-    for name, arguments in released["functions"].items():
+    for name, arguments in promised["functions"].items():
         by_position = [x for x in arguments if x[1] != "KEYWORD_ONLY"]
         assert functions[name][: len(by_position)] == by_position, name
         assert all(argument in functions[name] for argument in arguments), name
         assert all(x in arguments or x[2] != "required" for x in functions[name]), name
 
 
-def test_commands_keep_their_flags_and_new_ones_are_optional(released):
+def test_commands_keep_their_flags_and_new_ones_are_optional(promised):
     commands = surface.commands()
-    for name, flags in released["commands"].items():
+    for name, flags in promised["commands"].items():
         assert {flag: commands[name].get(flag) for flag in flags} == flags, name
         assert all(flag in flags or not x["required"] for flag, x in commands[name].items()), name
 
 
-def test_files_keep_their_keys_and_defaults_and_new_keys_are_optional(released):
-    old, new = released["file_keys"], surface.file_keys()
+def test_files_keep_their_keys_and_defaults_and_new_keys_are_optional(promised):
+    old, new = promised["file_keys"], surface.file_keys()
     assert old.keys() <= new.keys()
     assert [key for key, default in old.items() if default not in ("required", new[key])] == []
     tables = {key.rpartition(".")[0] for key in old}
@@ -59,8 +60,8 @@ def test_no_name_is_taken_away_from_users(released, data, method):
         assert names <= set(then)
 
 
-def test_released_experiments_keep_their_signatures(unpack):
-    folder = unpack("signed-experiments")
+def test_released_experiments_keep_their_signatures(release, tmp_path):
+    shutil.unpack_archive(release / "signed-experiments.zip", folder := tmp_path / "signed")
     for name, then in json.loads((folder / "signatures.json").read_text()).items():
         plan = Plan(load_experiment(folder / name))
         assert plan.signature == then["signature"], name
