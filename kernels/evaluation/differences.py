@@ -11,14 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from kernels.arrays import Flags, Floats, Integers
-from kernels.evaluation.combinations import Combination, Estimate
+from kernels.evaluation.combinations import BEST_POSSIBLE, Combination, Estimate
 from kernels.evaluation.runs import Results, Runs
 from kernels.integration.settings import Settings
 from kernels.integration.solution import RESOLUTION
 from kernels.integration.status import Solver, Status
 
 _FACTOR = 16  # from one tolerance to the next: what RK4 gains by halving its step
-_BEST_POSSIBLE = 100 * RESOLUTION  # of the terms, at the tightest tolerance
 
 
 class DifferenceControl:
@@ -60,8 +59,8 @@ class DifferenceControl:
             for old, new in zip(found, tighter, strict=True):
                 _note_step(old, runs[made], new, made)
         for combination, estimate in zip(self._combinations, estimates, strict=True):
-            error = np.where(free, estimate.error, 0)
-            self._record(found[0], combination, replace(estimate, error=error), level)
+            estimate.error[:, ~free] = estimate.tie_error[:, ~free] = 0
+            self._record(found[0], combination, estimate, level)
 
     def _estimates(self, found: Sequence[Results], count: int) -> list[Estimate]:
         own, reference = found
@@ -71,6 +70,7 @@ class DifferenceControl:
         """The level at which each run's worst combination should meet the tolerance."""
         pairs = list(zip(self._combinations, estimates, strict=True))
         worst = np.max([x.margin * estimate.relative_error for x, estimate in pairs], axis=0)
+        worst[np.any([x.tie_error.any(axis=0) for x in estimates], axis=0)] = np.inf
         excess = np.clip(worst / self._settings.tolerance, 1, 1e100)
         short = np.ceil(np.log(excess) / math.log(_FACTOR) - 1e-9).astype(int)
         unmet = ~np.all([self._is_good(*pair, level) for pair in pairs], axis=0)
@@ -81,7 +81,7 @@ class DifferenceControl:
         """Whether it meets the tolerance, or is as accurate as its parts can be."""
         met = estimate.relative_error <= self._settings.tolerance * (1 + 1e-6)
         at_the_limit = combination.is_linear & (level >= self._tightest)
-        return met | at_the_limit | estimate.is_within(_BEST_POSSIBLE)
+        return (met | at_the_limit | estimate.is_within(BEST_POSSIBLE)) & estimate.is_decided
 
     def _take_over(
         self, estimates: Sequence[Estimate], runs: Integers, tighter: Sequence[Results]
@@ -102,7 +102,7 @@ class DifferenceControl:
         if combination.is_difference:
             noise = estimate.is_noise
             zero = (noise | np.isnan(value)).all(axis=0)
-            zero &= estimate.is_within(self._settings.tolerance)
+            zero &= estimate.is_within(self._settings.tolerance) & estimate.is_decided
             good, error = good | zero, np.where(zero, 0, error)
             value = np.where(noise, 0, value)
         values: Floats = np.where(good, value, np.nan)

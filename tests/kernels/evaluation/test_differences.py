@@ -147,3 +147,68 @@ def test_two_ways_to_one_final_size_differ_by_0(solver):
 def test_a_small_difference_within_one_scenario_stays():
     result = run(document("x' = 1e-9; x(0) = 1; out -> final(x) - at(x, 0)"), "out", end=1.0)
     assert_allclose(result["out"], 1e-9, rtol=1e-5)
+
+
+@SOLVERS
+@pytest.mark.parametrize(
+    ("output", "expected"),
+    [
+        ("reference(size) > size", 0),
+        ("reference(size) < size", 0),
+        ("reference(size) >= size", 1),
+        ("size/reference(size) < 1", 0),
+        ("ifelse(reference(size) - size > 0, 5, 7)", 7),
+        ("floor(reference(size) - size)", 0),
+        ("ceil(reference(size) - size)", 0),
+    ],
+)
+def test_solver_error_decides_no_comparison(solver, output, expected):
+    text = f"{SEIR}; size -> final(R); out -> {output}"
+    for result in both(text, "out", {"latent": 6}, given={"beta": BETA}, end=3e3, solver=solver):
+        assert not result["status"].any()
+        assert_array_equal(result["out"], expected)
+
+
+@SOLVERS
+@pytest.mark.parametrize("more", [1e-8, -1e-8])
+def test_a_comparison_sees_a_gap_far_below_the_tolerance(solver, more):
+    """A longer latent period changes the errors, and only `gamma` the final size."""
+    text, change = f"{SEIR}; fewer -> reference(final(R)) > final(R)", {"latent": 6}
+    change["gamma"], given = 0.1 * (1 + more), {"beta": np.linspace(0.15, 0.3, 24)}
+    _, changed = both(text, "fewer", change, given=given, end=3e3, solver=solver)
+    assert not changed["status"].any()
+    assert_array_equal(changed["fewer"], more > 0)
+
+
+@SOLVERS
+def test_a_rounded_difference_is_the_right_whole_number(solver):
+    text = f"{DECAY}; out -> round(1e9*(reference(final(x)) - final(x)))"
+    _, changed = both(text, "out", {"more": 1e-3}, given={"k": K}, end=3.0, solver=solver)
+    assert_array_equal(changed["out"], np.round(-1e9 * np.exp(-3 * K) * np.expm1(-3e-3 * K)))
+
+
+@SOLVERS
+def test_a_comparison_over_time_holds_only_where_the_scenarios_differ(solver):
+    tables = without_r0(f"{SEIR}; gamma := ifelse(t < 20, 0.1, late); late = 0.1")
+    del tables["parameters"]["gamma"]
+    tables["outputs"] = {"ahead": "reference(R) > R", "left": "reference(I) < I"}
+    scenarios = [{}, {"late": number(0.05)}, {"latent": number(6)}]
+    times, given = [5, 15, 21, 3000], {"beta": BETA}
+    found = run_scenarios(tables, "ahead left", scenarios, times, given, solver=solver)
+    _, untreated, slower = found
+    assert not any(x["status"].any() for x in found)
+    assert_array_equal(untreated["ahead"].T, [[0, 0, 1, 0]] * len(BETA))
+    assert_array_equal(untreated["left"].T, [[0, 0, 1, 1]] * len(BETA))
+    assert_array_equal(slower["ahead"].T, [[1, 1, 1, 0]] * len(BETA))
+
+
+def test_a_comparison_with_a_missing_side_is_missing():
+    text = f"{DECAY}; half -> first_time(x < 0.5); sooner -> half < reference(half)"
+    _, changed = both(text, "sooner", {"more": 0.1}, given={"k": [0.1, 1]}, end=3.0)
+    assert_array_equal(changed["sooner"], [np.nan, 1])
+
+
+def test_a_comparison_at_a_fixed_step_is_taken_as_it_is():
+    text = f"{DECAY}; fewer -> reference(final(x)) > final(x)"
+    _, changed = both(text, "fewer", {"more": 1e-7}, given={"k": K}, end=3.0, step=0.1)
+    assert_array_equal(changed["fewer"], 1)
