@@ -24,10 +24,12 @@ _TIME_WORD = (
     r"(times?|timestep|timestamp|datetime|dates?|days?|doy|weeks?|epiweek|wk|months?|years?|yr"
     r"|hours?|period|datum|tag|woche|jahr|fecha|d[ií]a|semana|año|jour|semaine|année)"
 )
-# Such as `Day`, `t (weeks)`, `report_date` and `days since onset`, but not `doses per day`.
+_END_WORD = r"(end|ending|ended|start|starting|begin|beginning|commencing)"
+# Such as `Day`, `t (weeks)`, `report_date` and `week ending`, but not `doses per day`.
 _TIME_HEADING = re.compile(
     rf"(t|{_TIME_WORD})( (in |since |from |of |after |no$|num|index|rep|{_TIME_WORD}$).*)?"
-    rf"|(\w+ date|(epi|iso|calendar|sim|simulation|model|study|elapsed) {_TIME_WORD})"
+    rf"|(epi|iso|mmwr|calendar|sim|simulation|model|study|elapsed) {_TIME_WORD}"
+    rf"|\w+ date|date \w+|{_TIME_WORD} {_END_WORD}( date)?"
 )
 
 
@@ -138,23 +140,40 @@ def time_column(table: Table, values: int | None, numbered: bool) -> int:
     if named := [i for i, x in enumerate(headings) if x == "t" or x.casefold() == "time"]:
         return named[0]
     found = [i for i, x in enumerate(headings) if i != values and names_a_time(x)]
+    if not found:
+        found = [i for i in range(len(headings)) if i != values and _holds_dates(table, i)]
+        if found and found[0] and headings[0] and not table.holds_words(0):
+            return _first_rather_than(table, found[0])
     if numbered and not found and not headings[0]:
-        raise Mistake(f"the first column of {table.place} has no heading. Head the times `time`.")
+        raise Mistake(
+            f"the first column of {table.place} only numbers the rows, and no other is headed as "
+            "a time. Head the column that holds the times `time`."
+        )
     if not found or found[0] == 0:
         return 0
     if not (numbered or values == 0 or table.holds_words(0)):
         steps = np.diff(plain_numbers(texts(table.rows[1:], 0)) or [])
         if all(steps > 0):
-            table.warn(
-                f"the times are taken from the first column, `{headings[0]}`, and not from "
-                f"`{headings[found[0]]}`. Head the right one `time`."
-            )
-            return 0
+            return _first_rather_than(table, found[0])
         found = [0, *found] if all(steps < 0) else found
     if len(found) > 1:
         columns = quoted(headings[i] for i in found)
         raise refusal(place, f"the times may be any of {columns}. Head the right one `time`.")
     return found[0]
+
+
+def _holds_dates(table: Table, column: int) -> bool:
+    """Dates that are no plain numbers."""
+    cells = [x for x in texts(table.rows[1:], column) if not is_missing(x)]
+    return bool(cells) and all(readings(x) and not plain_numbers([x]) for x in cells)
+
+
+def _first_rather_than(table: Table, other: int) -> int:
+    table.warn(
+        f"the times are taken from the first column, `{table.headings[0]}`, and not from "
+        f"`{table.headings[other]}`. Head the right one `time`."
+    )
+    return 0
 
 
 def times_in(table: Table, rows: Sequence[Row], clock: int, calendar: Calendar) -> Floats:

@@ -72,6 +72,24 @@ def test_a_first_column_that_is_kept_beside_one_headed_as_a_time_is_warned_of(re
     assert read(table(x=TIMES, day=[1, 2, 3]), warning="`x`, and not from `day`") == [TIMES, VALUES]
 
 
+@pytest.mark.parametrize("first", ["", "id", "n"])
+@pytest.mark.parametrize(
+    "heading", ["week_ending", "Week Commencing", "weekStartDate", "date_onset", "MMWR week"]
+)
+def test_the_headings_of_surveillance_tables_name_a_time(first, heading, read):
+    assert read(table(**{first: [0, 1, 2], heading: TIMES})) == [TIMES, VALUES]
+
+
+@pytest.mark.parametrize("first", [{"": [0, 1, 2]}, {"country": ["Peru"] * 3}])
+def test_dates_under_any_heading_are_the_times_if_the_first_column_cannot_be(first, read):
+    assert read(table(**first, onset=DATES), calendar=DATED) == [TIMES, VALUES]
+
+
+def test_a_first_column_that_is_kept_beside_one_of_dates_is_warned_of(read):
+    found = read(table(n=[1, 2, 3], onset=DATES), warning="`n`, and not from `onset`")
+    assert found == [[1, 2, 3], VALUES]
+
+
 def test_a_space_before_three_digits_separates_the_columns_of_a_series(read):
     assert read("day y\n1 100\n8 250") == [[1, 8], [100, 250]]
 
@@ -121,6 +139,8 @@ def test_numbers_like_compact_dates_are_times_in_a_run_that_reaches_them(read):
         (table(date=["2021-02-27", "2021-02-30", "2021-03-01"]), "line 3.*`2021-02-30` is not a"),
         (table(id=[1, 2, 3], year=2021, week=TIMES), "any of `year`, `week`. Head the right one"),
         (table(x=[9, 8, 1], day=TIMES), "any of `x`, `day`"),
+        (table(**{"": [0, 1, 2], "x": TIMES}), "only numbers the rows.*holds the times `time`"),
+        (table(**{"": [0, 1, 2]}, onset=DATES, reported=DATES), "any of `onset`, `reported`"),
         (table(week=[51, 52, 1]), "the times must"),
         (table(t=[0, 7, 7]), "line 4.*7 follows 7"),
         ("t,y\n0,1\n,2\n9,3", "line 3, column 1: the cell is empty"),
