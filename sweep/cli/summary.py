@@ -30,6 +30,8 @@ def show_summary(results: xr.DataTree, monitor: Monitor) -> None:
         _show_fit(results)
     noisy = [_show_output(OutputSlice.on(results, name)) for name in shown]
     show()
+    if "prcc" in results.children:
+        show("PRCC is the partial rank correlation coefficient, from -1 to 1.")
     if any(noisy):
         show("A value in brackets cannot be told from noise.")
     if others := [f"`{name}`" for name in names if name not in shown]:

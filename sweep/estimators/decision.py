@@ -40,6 +40,9 @@ STATISTICS = {
     for name, (about, axes) in _ESTIMATES.items()
     for end, text in {"": about, "_low": LOW, "_high": HIGH}.items()
 } | {
+    "probability_unbeaten": Statistic(
+        "share of the samples in which no other benefit is higher", ("scenario",), reserved=False
+    ),
     "contender": Statistic(
         "its expected benefit cannot be told from the highest", ("scenario",), "bool", False
     ),
@@ -90,8 +93,11 @@ def _of_one(inputs: RankedInputs, benefits: Floats, accuracy: float) -> Estimate
         for name, three in intervals.items()
         for end, estimate in zip(("", "_low", "_high"), three, strict=True)
     }
-    contender = -gap <= doubt + accuracy * sizes.mean()
-    return found | {"contender": contender, "constant": np.array(not gains.any())}
+    return found | {
+        "probability_unbeaten": is_best.mean(axis=1),
+        "contender": -gap <= doubt + accuracy * sizes.mean(),
+        "constant": np.array(not gains.any()),
+    }
 
 
 def _mean(values: Floats, samples: float) -> tuple[Floats, Floats]:

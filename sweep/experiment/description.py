@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kernels.algebra.graph import Node, digests, is_internal
+from kernels.algebra.graph import Node, digests, is_internal, walk
 from kernels.evaluation.once import solved_once
 from kernels.language.document import Additions
 from kernels.language.parameters import Parameter
@@ -61,6 +61,11 @@ def describe_experiment(experiment: Experiment) -> dict[str, Any]:
             "infected_states": _state_names(model.infected),
             "derives_R0": model.derives_r0,
             "overridden": model.overridden,
+            "may_never_happen": [
+                quantity.name
+                for quantity in experiment.recorded
+                if any(x.op in ("first_time", "last_time") for x in walk(quantity.typical_nodes))
+            ],
             "endemic_levels": variables.endemic_levels(model, experiment.stored_at_baseline),
             "time": {x: getattr(settings, x) for x in ("start", "end", "tolerance", "step")}
             | {"solver": file.time.solver if file.time else "auto"},

@@ -66,12 +66,22 @@ def advice(view: OutputSlice) -> Iterator[str]:
     chance = with_interval(view, "probability_best")["value"]
     rivals = [f"`{x}`" for x in chance.index[stored(view, "contender").values.ravel()] if x != best]
     unsure = f", and these runs cannot tell it from {listing(rivals)}" if rivals else ""
-    yield f"The chance that it is truly the best is {percent(chance[best])}{unsure}."
+    if unbeaten := _unbeaten_if_tied(view, best):
+        yield f"The chance that no other is better is {unbeaten}, ties included{unsure}."
+    else:
+        yield f"The chance that it is truly the best is {percent(chance[best])}{unsure}."
     table = information(view)
     if names := table.index[table["clear"]][:2].tolist():
         yield f"To be surer, it would help most to measure {terms(view.results, names)}."
     elif not stored(view, "EVPI"):
         yield "Within the ranges given, no further measurement would change that choice."
+
+
+def _unbeaten_if_tied(view: OutputSlice, scenario: str) -> str:
+    """As a percentage; empty if it reads the same as with the ties split."""
+    split = with_interval(view, "probability_best")["value"]
+    whole = stored(view, "probability_unbeaten").values.ravel()[split.index.get_loc(scenario)]
+    return "" if percent(whole) == percent(split[scenario]) else percent(whole)
 
 
 def _obstacle(view: OutputSlice) -> str:
@@ -87,9 +97,13 @@ def _choice(view: OutputSlice, benefit: str) -> Iterator[str]:
     order = expected.sort_values(ascending=False, kind="stable")
     best, texts = order.index[0], distinguishable(*order.head(2))
     against = f", against {texts[1]} for `{order.index[1]}`" if len(order) > 1 else ""
+    share = percent(probability[best])
+    how_often = f"It is the best in {share} of the samples."
+    if unbeaten := _unbeaten_if_tied(view, best):
+        how_often = f"None is better in {unbeaten} of the samples; with ties split, it has {share}."
     yield (
         f"The best scenario is `{best}`: its expected {benefit} is {amount(view, texts[0])}"
-        f"{against}. It is the best in {percent(probability[best])} of the samples."
+        f"{against}. {how_often}"
     )
     contenders = expected.index[stored(view, "contender").values.ravel()]
     if rivals := [f"`{x}`" for x in contenders if x != best]:
@@ -141,4 +155,4 @@ def warnings(results: xr.DataTree) -> Iterator[str]:
     for warning in failures({"the decision, which needs every scenario": dataset}):
         yield sentence_of(warning, [name])
     if (few := variable_of(dataset, "EVPPI").isnull().all("parameter")).any():
-        yield f"EVPPI needs {FEWEST} samples, and is NaN{where_flagged(few)}. Take more."
+        yield f"EVPPI needs {FEWEST} samples, and is NaN{where_flagged(few)}. Raise `samples`."

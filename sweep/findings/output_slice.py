@@ -74,6 +74,11 @@ def derived_rates(results: xr.DataTree) -> set[str]:
     return {name for name in _RATES if name in results["runs/baseline"] and name not in own}
 
 
+def may_never_happen(results: xr.DataTree, name: str) -> bool:
+    """Whether it rests on `first_time` or `last_time`, and so may lack a value in a sound run."""
+    return name in results.attrs["experiment"].get("may_never_happen", ())
+
+
 def bifurcation_name(results: xr.DataTree, ours: str) -> str:
     """Under which `backward`, `point` and the like are stored; empty without `[bifurcation]`."""
     described = results.attrs["experiment"].get("bifurcation")
@@ -97,9 +102,15 @@ class OutputSlice:
 
     @classmethod
     def on(cls, results: xr.DataTree, name: str) -> "OutputSlice":
-        """The end, the middle of the grid, the first level, and a scenario in which it varies."""
+        """The end, the middle of the grid, the first level, and a scenario in which it varies.
+
+        For the benefit of a decision, that is the best such scenario.
+        """
         view = cls.first(results, name)
-        return next((x for x in (view, *view.along("scenario")) if x.varies), view)
+        scenarios = [view, *view.along("scenario")]
+        if name == results.attrs["experiment"].get("decision", {}).get("benefit"):
+            scenarios.sort(key=lambda x: -x._mean)
+        return next((x for x in scenarios if x.varies), view)
 
     @classmethod
     def first(cls, results: xr.DataTree, name: str) -> "OutputSlice":
@@ -141,6 +152,11 @@ class OutputSlice:
     def varies(self) -> bool:
         summary = self.of("summary")
         return bool(self.baseline != 0) if summary is None else not summary["constant"]
+
+    @property
+    def _mean(self) -> float:
+        summary = self.of("summary")
+        return float((self.baseline if summary is None else summary["mean"]).fillna(-np.inf))
 
     def label(self, dimension: str) -> Any:
         """Also along a dimension that a user has selected away."""

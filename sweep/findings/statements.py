@@ -6,11 +6,13 @@ from collections.abc import Sequence
 import pandas as pd
 import xarray as xr
 
+from sweep.estimators.statistic import MOST_FAILED
 from sweep.findings import fit
 from sweep.findings.formatting import distinguishable, listing, number, percent
 from sweep.findings.output_slice import OutputSlice, dates_in, grid_of, shares_of
 from sweep.findings.ranking import Measure, drivers
 from sweep.findings.terms import amount, sentence, subject, terms
+from sweep.findings.warnings import share_failed
 
 _LEADING = 3
 _MOST_SCENARIOS = 8
@@ -50,7 +52,23 @@ def _value(view: OutputSlice) -> str:
     probability = float(summary.get("probability_above_1", math.nan))
     if math.isfinite(probability):
         text += f"; the probability that R0 exceeds 1 is {percent(probability)}"
-    return text
+    return text + among_those_with_a_value(summary)
+
+
+def left_out_warning(view: OutputSlice, whole: Sequence[str]) -> str:
+    """If many samples lack the output anywhere along the dimensions `whole`; else empty."""
+    if (summary := view.of("summary", *whole)) is None:
+        return ""
+    if (most := float(share_failed(summary).where(summary["used"] > 0, 0).max())) <= MOST_FAILED:
+        return ""
+    return f"Up to {percent(most)} of samples gave no value, and are left out."
+
+
+def among_those_with_a_value(summary: xr.Dataset) -> str:
+    """To follow an estimate for which many samples are left out; else empty."""
+    share = 1 - float(share_failed(summary))
+    lacks_many = 0 < share < 1 - MOST_FAILED
+    return f", counting only the {percent(share)} of samples with a value" if lacks_many else ""
 
 
 def is_yes_or_no(summary: xr.Dataset) -> bool:

@@ -72,9 +72,11 @@ def flagged_parameters(flags: xr.DataArray) -> str:
     return listing([f"`{x}`" for x in flags["parameter"].values[flagged.values]])
 
 
-def failures(found: dict[str, xr.Dataset]) -> Iterator[OutputWarning]:
+def failures(
+    found: dict[str, xr.Dataset], may_never_happen: bool = False
+) -> Iterator[OutputWarning]:
     """The share of samples that gave no number, from each analysis's group by its name."""
-    shares = {kind: _share_failed(x) for kind, x in found.items()}
+    shares = {kind: share_failed(x) for kind, x in found.items()}
     worst = {kind: float(share.max()) for kind, share in shares.items() if share.any()}
     if not worst:
         return
@@ -82,6 +84,13 @@ def failures(found: dict[str, xr.Dataset]) -> Iterator[OutputWarning]:
     even = all(share.min() == share.max() for share in shares.values())
     where = where_flagged(reduce(or_, (share > 0 for share in shares.values())))
     after = f" are left out{where} ({'' if even else 'up to '}{left_out})"
+    if may_never_happen:
+        yield OutputWarning(
+            "Samples that gave no ",
+            f"{after}, so its range and indices describe only those in which it happens. For the "
+            "chance of that, record an output `integral(condition) > 0`.",
+        )
+        return
     gathering = _gathering(found.values())
     if max(worst.values()) > MOST_FAILED and not gathering:
         past = where_flagged(reduce(or_, (share > MOST_FAILED for share in shares.values())))
@@ -92,7 +101,7 @@ def failures(found: dict[str, xr.Dataset]) -> Iterator[OutputWarning]:
     yield OutputWarning("Samples that gave no ", f"{after}.{cure}", kind=Grave if is_grave else str)
 
 
-def _share_failed(dataset: xr.Dataset) -> xr.DataArray:
+def share_failed(dataset: xr.Dataset) -> xr.DataArray:
     """0 where a series is not defined yet or any more, as weekly incidence is in its first week."""
     failed, used = dataset["failed"], dataset["used"]
     if "time" in used.dims:

@@ -123,9 +123,10 @@ def threshold_basis(plan: Plan) -> ThresholdBasis | None:
     other = free if model.conserved else reproduction.disease_free(values, 1.25 * initial)
     if not np.allclose(free, other, rtol=1e-3, atol=0, equal_nan=True):
         notes.append(
-            "Without infection, this model stays wherever it starts, so R0 depends on the start. "
-            "It is given for the initial population with the infected made healthy again. Whoever "
-            "starts immune stays so, unless the equations move them."
+            "R0 depends on the initial population, since without infection this model has no "
+            "single state to settle at. It is given for that population, with those who start "
+            "infected counted as healthy. Whoever starts immune stays so, unless the equations "
+            "move them."
         )
     states = zip(reproduction.free_rates, free[:, 0].tolist(), strict=True)
     return ThresholdBasis(

@@ -89,7 +89,7 @@ class LhsDesign(RandomSample):
         if self.samples < len(self.labels) + 2:
             self.warnings.append(
                 f"PRCC needs {len(self.labels) + 2} samples, two more than there are parameters, "
-                f"and [lhs] has {self.samples}: the coefficients are NaN. Take more."
+                f"and [lhs] has {self.samples}: the coefficients are NaN. Raise `samples`."
             )
         self.warnings += (_shares_warning(*x) for x in constant_sums(self.given).items())
         self.add_analyses()

@@ -62,6 +62,11 @@ def _estimate(view: OutputSlice, in_full: bool) -> str:
         return amount(view, view.value_text(view.baseline, 3))
     if not summary["used"]:
         return "undefined"
+    among = statements.among_those_with_a_value(summary)
+    return _sampled_estimate(view, summary, in_full) + (among and f" ({among.strip(', ')})")
+
+
+def _sampled_estimate(view: OutputSlice, summary: xr.Dataset, in_full: bool) -> str:
     if summary["constant"]:
         return amount(view, view.value_text(summary["mean"], 3))
     if statements.is_yes_or_no(summary):

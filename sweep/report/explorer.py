@@ -35,8 +35,8 @@ _MOST_READ = 20_000_000  # values of one statistic
 _FOR_A_VALUE, _FOR_A_RANK = 5 * 8 + 1, 4 + 3 * 4 + 1
 _CLEAR, _RAISES, _LOWERS, _DOUBTFUL = 1, 2, 4, 8
 _ON_A_POSTERIOR = (
-    "After a fit, parameters are correlated, which can give a PRCC to one that has no effect, or "
-    "that acts only with another. The variance share says how much each tells of the output."
+    "After a fit, parameters are correlated, so one that has no effect can rank high by moving "
+    "with one that has. The variance share says how much each tells of the output."
 )
 
 Chosen = dict[str, Integers]  # positions along each dimension
@@ -180,7 +180,7 @@ def _read(array: xr.DataArray, chosen: Chosen) -> Array:
 def _rankings(view: OutputSlice, chosen: Chosen, parameters: dict[str, int]) -> list[Any]:
     """For each measure, the leading parameters of every slice. It adds names to `parameters`."""
     found, signs = [], {}
-    caveat = _ON_A_POSTERIOR if fit.sweeps_the_posterior(view.results) else ""
+    is_posterior = fit.sweeps_the_posterior(view.results)
     tables = {x: _Statistics.read(view, x, chosen) for x in measures_of(view)}
     for kind, table in (x for x in tables.items() if x[0].signed):
         size = np.nan_to_num(np.abs(table.value))
@@ -194,7 +194,7 @@ def _rankings(view: OutputSlice, chosen: Chosen, parameters: dict[str, int]) -> 
         order = np.argsort(-size, axis=1, kind="stable")[:, :_MOST_RANKED]
         directions = np.transpose([signs.get(name, np.zeros(len(size), int)) for name in x.names])
         misses = x.doubtful.max(axis=1, keepdims=True)  # a parameter that it misses may rank last
-        flags = _CLEAR * x.clear | directions | _DOUBTFUL * misses
+        flags = (_CLEAR | directions) * x.clear | _DOUBTFUL * misses
         numbers = np.array([parameters.setdefault(name, len(parameters)) for name in x.names])
         columns = {"value": x.value, "low": x.low, "high": x.high}
         found.append(
@@ -203,7 +203,7 @@ def _rankings(view: OutputSlice, chosen: Chosen, parameters: dict[str, int]) -> 
                 "meaning": f"{measure.axis_label} `{view.name}`",
                 "slight": measure.slight,
                 "hasIntervals": bool(measure.interval),
-                "caveat": caveat if measure.is_correlation else "",
+                "caveat": _ON_A_POSTERIOR if is_posterior else "",
                 "isSigned": measure.signed,
                 "isBounded": not measure.has_unit,
                 "count": order.shape[1],

@@ -47,7 +47,7 @@ def _estimation(results: xr.DataTree) -> Iterator[str]:
     noun = "parameter, under the prior" if count == 1 else "parameters, under the priors"
     yield f"We fitted {count} {noun} in the table of the fit."
     if others := _names(found, ~fitted):
-        yield f"The data do not depend on {others}, for which the prior was kept."
+        yield f"The data say nothing of the other parameters ({others}), which keep their priors."
     if fit.has_posterior(results):
         chains, draws = FitOptions(**results.attrs["experiment"]["methods"]["fit"]).shape
         yield (

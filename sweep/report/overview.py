@@ -9,6 +9,7 @@ from sweep.findings import fit, statements
 from sweep.findings.formatting import listing, percent, with_unit
 from sweep.findings.output_slice import OutputSlice, dates_in, outputs_by_interest
 from sweep.findings.ranking import Measure, ranked_rows
+from sweep.findings.warnings import share_failed
 from sweep.report.analyses.entry import TextTable
 from sweep.report.analyses.registry import rankings, remarks
 from sweep.report.figures import selection
@@ -94,10 +95,13 @@ def _across_grid(view: OutputSlice, rows: selection.Variants) -> TextTable | Non
 
 
 def _values(view: OutputSlice, rows: selection.Variants) -> TextTable:
-    summaries = (x.of("summary") for _, x in rows.each)
-    varying = [x for x in summaries if x is not None and x["used"] and not _is_0_or_1(x)]
+    summaries = [x for _, each in rows.each if (x := each.of("summary")) is not None]
+    varying = [x for x in summaries if x["used"] and not _is_0_or_1(x)]
     as_shares = bool(varying) and all(map(statements.is_yes_or_no, varying))
     found = [_value_cells(x, as_shares) for _, x in rows.each]
+    if any(map(statements.among_those_with_a_value, summaries)):
+        for cells, summary in zip(found, summaries, strict=True):
+            cells["samples with a value"] = percent(1 - share_failed(summary))
     labels = [[x.label_text(name) for name in rows.dimensions] for _, x in rows.each]
     where = view.where(*rows.dimensions)
     return TextTable(

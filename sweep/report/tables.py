@@ -134,7 +134,9 @@ def _with_dates(dataset: xr.Dataset, dates: Dates, words: Sequence[str]) -> xr.D
         if name in dates and dataset[column].dtype.kind == "f":
             own, is_label = dataset[column], column in dataset.dims
             write = np.vectorize(partial(dates.exactly if is_label else dates.day, name), [object])
-            new = {free_name(f"{column}_date", dataset.variables): (own.dims, write(own.values))}
+            with np.errstate(invalid="ignore"):  # a time that never comes is NaN
+                days = write(own.values)
+            new = {free_name(f"{column}_date", dataset.variables): (own.dims, days)}
             dataset = dataset.assign_coords(new) if is_label else dataset.assign(new)
     return dataset
 

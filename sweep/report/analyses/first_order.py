@@ -56,7 +56,7 @@ def _too_few(indices: xr.Dataset) -> Iterator[OutputWarning]:
     measurable = at_the_end((indices["used"] > 0) & ~indices["constant"])
     if (few := measurable & (at_the_end(indices["used"]) < FEWEST)).any():
         after = f"{where_flagged(few, measurable)} for shares of its variance, which need {FEWEST}."
-        after += " Take more."
+        after += " Raise `samples`."
         yield OutputWarning("There are too few samples of ", after, after.replace(" its ", " "))
 
 
@@ -84,9 +84,9 @@ def _caveats(view: OutputSlice) -> Iterator[str]:
     options = view.results.attrs["experiment"]["methods"].get("lhs", {})
     is_dependent = any(map(options.get, ("correlations", "file", "keep")))
     if is_dependent or fit.sweeps_correlated_parameters(view.results) or shares_of(view.results):
-        yield "A share includes what the parameter tells of those that are correlated with it."
+        yield "Correlated parameters explain some of the same variance, so their shares overlap."
     if (indices := view.of("first_order")) and variable_of(indices, "kurtosis") > HEAVY_TAILS:
-        yield f"`{view.name}` has heavy tails, so a few runs decide these shares."
+        yield f"A few runs in which `{view.name}` is unusual decide these shares."
 
 
 def _methods(results: xr.DataTree) -> Iterator[str]:

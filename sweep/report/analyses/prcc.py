@@ -69,7 +69,7 @@ def _rank_warnings(
     needed = prcc.sizes["parameter"] + 2
     if (too_few := measurable & (prcc["used"] < needed)).any():
         after = f"{where_flagged(too_few, measurable)} for PRCC, which needs {needed}: it is NaN."
-        yield OutputWarning("There are too few samples of ", f"{after} Take more.")
+        yield OutputWarning("There are too few samples of ", f"{after} Raise `samples`.")
     # One time is enough for these, and all of them may not fit in memory.
     coefficient, pinned = (at_the_end(prcc[x]).load() for x in ("coefficient", "pinned"))
     yield from _pinned(pinned)
@@ -92,7 +92,7 @@ def _rank_warnings(
         yield OutputWarning(
             f"The effect of {names} on ",
             f" is strong but not monotone{where}, which PRCC misses.{doubt * of_a_posterior} "
-            "Go by the variance shares, from `first_order`.",
+            "Go by the variance shares.",
         )
     tied = at_the_end((prcc["tied_share"] > _HEAVY_TIES) & measurable)
     if tied.any():

@@ -11,6 +11,7 @@ from sweep.findings.output_slice import (
     dates_in,
     grid_of,
     group,
+    may_never_happen,
     outputs_by_interest,
 )
 from sweep.findings.ranking import Measure, ranked
@@ -125,7 +126,8 @@ def _warnings(
     results: xr.DataTree, name: str, entries: list[AnalysisEntry]
 ) -> Iterator[OutputWarning | str]:
     found = [(entry, x) for entry in entries if (x := _dated_group(results, entry.group, name))]
-    yield from failures({entry.name: dataset for entry, dataset in found})
+    by_name = {entry.name: dataset for entry, dataset in found}
+    yield from failures(by_name, may_never_happen(results, name))
     if found and not is_constant_as_a_difference(results, name, found[0][1]):
         yield from constancy(found[0][1])
     for entry, dataset in found:

@@ -24,7 +24,7 @@ from matplotlib.ticker import MaxNLocator
 from kernels.arrays import Floats
 from sweep.findings.fit import unconverged
 from sweep.findings.output_slice import OutputSlice
-from sweep.findings.statements import own_notes
+from sweep.findings.statements import left_out_warning, own_notes
 from sweep.report.figures.labels import FONT, Numerals, font_with, heading, plain
 
 # Okabe and Ito's, without the yellow that is lost on white. Dashes tell them apart in grey print.
@@ -123,7 +123,8 @@ class Canvas:
         It carries the note of the view, or those of `noted`.
         """
         notes = own_notes(view.results, noted) if noted else [view.baseline.attrs.get("note", "")]
-        return self.finish_with(view.results, heading(view, *shown), sentences, " ".join(notes))
+        title, warning = heading(view, *shown), left_out_warning(view, shown)
+        return self.finish_with(view.results, title, sentences, " ".join(notes), warning)
 
     def finish_with(
         self,

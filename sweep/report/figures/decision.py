@@ -50,6 +50,8 @@ def choice(view: OutputSlice) -> Chart:
     evpi = float(decision.stored(view, "EVPI"))
     canvas.explain("EVPI", right.axvline(evpi, color=INK, linewidth=0.8, linestyle=(0, (2, 2))))
     right.set_xlim(0, None if evpi else 1)
+    if not evpi:
+        right.text(0.5, 0.5, "nothing to gain", ha="center", transform=right.transAxes)
     right.set_xlabel(_gain("EVPPI", view))
     return canvas.finish(
         view,

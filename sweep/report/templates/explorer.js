@@ -98,7 +98,7 @@ function driverText(ranking, rows) {
   const clear = rows.filter((row) => row.flags & CLEAR);
   const counts = (row) => Math.abs(row.value) >= ranking.slight * Math.abs(clear[0].value);
   const leading = clear.filter(counts).slice(0, LEADING);
-  if (!rows.length) return `It has no ${ranking.title} there.`;
+  if (!rows.length) return `The parameters cannot be ranked by ${ranking.title} there: the output does not vary, or too few samples have a value.`;
   if (!leading.length) return "No parameter's effect on it can be told from noise.";
   return `By ${ranking.title}, it is driven most by ${listing(leading.map((row) => row.term))}.`;
 }

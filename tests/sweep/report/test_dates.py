@@ -62,6 +62,14 @@ def test_a_sampled_date_is_a_date_throughout(command, tmp_path):
         assert figure.axes[0].get_xlabel() == "date"
 
 
+def test_a_date_that_never_comes_is_an_empty_cell(command, tmp_path):
+    (tmp_path / "x.toml").write_text(experiment(GRID, end="2020-04-01"))
+    command("x.toml")
+    table = pd.read_csv(tmp_path / "results/x/tables/baseline.csv")
+    assert table["full_date"][0] == "2020-03-12"
+    assert table["full_date"].isna().tolist() == (table["opens"] + 10 / table["rate"] > 31).tolist()
+
+
 def test_a_grid_of_dates(run_toml):
     results = run_toml(experiment(GRID))
     heat_map = plots.response(results, "full")

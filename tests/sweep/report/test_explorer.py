@@ -129,10 +129,13 @@ def test_a_slice_carries_its_doubts(visit, ages):
     choose(page, output="dip")
     doubts = page.inner_text("#explore-doubts")
     assert "unreliable" in doubts and "not monotone, which PRCC misses" in doubts
+    choose(page, measure="PRCC")
+    assert {x: effect for x, (_, effect) in ranking(page).items()} == {"a": "", "k": "raises it"}
     choose(page, measure="variance share")
     assert "monotone" not in page.inner_text("#explore-doubts")
     assert list(ranking(page)) == ["a", "k"]
-    assert [effect for _, effect in ranking(page).values()] == ["", "raises it"]
+    assert page.locator("#explore-ranking tr:last-child .noise").count() == 1
+    assert [effect for _, effect in ranking(page).values()] == ["", ""]
 
 
 def test_it_works_by_keyboard_at_a_phones_width(visit, ages):

@@ -205,7 +205,7 @@ def test_its_samples_still_read_back(unconverged, run, tmp_path):
         ("b", "acts only with a", "only a combination of `a` with `b`"),
         ("faint", "not identified", "do not identify `faint`"),
         ("capped", "best fit on a bound", "`capped` lies on a bound"),
-        ("idle", "not fitted: no series depends on it", "do not depend on `idle`"),
+        ("idle", "not fitted: no series depends on it", "nothing of the other parameters (`idle`)"),
     ],
 )
 def test_a_doubt_goes_with_its_parameter(doubtful, capsys, name, remark, in_methods):

@@ -6,8 +6,9 @@ import time
 import pytest
 
 import sweep
+from sweep import plots
 from sweep.report import drawing_processes, gallery, page
-from sweep.report.analyses.registry import all_warnings
+from sweep.report.analyses.registry import all_warnings, conclusions
 from sweep.report.answer import answer
 from sweep.report.overview import findings
 from sweep.severity import Grave, Minor
@@ -180,3 +181,49 @@ def test_another_process_draws_the_same_figures(report_folder, reported, monkeyp
     for position in range(len(planned) - 3, len(planned)):
         theirs, ours = others.drawn[position], planned[position].render()
         assert (theirs.caption, theirs.files["png"]) == (ours.caption, ours.files["png"])
+
+
+FORMULAS = "model.parameters = { x = 0, extra = 0, cap = 1 }\nlhs.samples = 200\n"
+FORMULAS += "parameters.x.uniform = [0, 1]\n"
+
+
+def test_a_choice_that_mostly_ties_and_never_loses_is_not_called_a_toss_up(run_toml):
+    results = run_toml(f"""{FORMULAS}
+    model.outputs.gain = "min(x + extra, cap)"
+    scenarios = {{ none = {{ extra = -1 }}, most = {{ cap = 0.9 }}, all = {{}} }}
+    decision.benefit = "gain"
+    """)
+    assert results["decision/probability_best"].values == pytest.approx([0, 0.45, 0.55])
+    assert results["decision/probability_unbeaten"].values == pytest.approx([0, 0.9, 1])
+    assert said(results)[1] == "The chance that no other is better is 100%, ties included."
+    assert "None is better in 100% of the samples" in conclusions(results)[0].sentences[0]
+    assert findings(results)[0].drivers[0].startswith("`gain` in scenario `all` is driven")
+
+
+# x = k t passes 1 before the end in the fastest fifth of the samples, or in all with `more`.
+CROSSING = """
+time.end = 1
+model.parameters = { k = 1, more = 0 }
+model.equations.x = "k + more"
+model.outputs.onset = "first_time(x > 1)"
+parameters.k.uniform = [0.2, 1.2]
+lhs.samples = 200
+"""
+
+
+def test_a_time_that_seldom_comes_is_given_with_its_chance_and_is_no_failure(run_toml):
+    results = run_toml(CROSSING)
+    assert said(results)[0].endswith("(counting only the 20% of samples with a value).")
+    assert findings(results)[0].values[0].endswith("only the 20% of samples with a value.")
+    warning = all_warnings(results)[0]
+    assert "only those in which it happens" in warning and not isinstance(warning, Grave)
+
+
+def test_tables_and_figures_tell_in_how_many_samples_a_time_comes(run_toml):
+    scenarios = "scenarios = { a = {}, b.more = 1, c.more = 0.3, d.more = -1 }"
+    results = run_toml(CROSSING + scenarios)
+    table = findings(results)[0].table
+    assert table.headings[-1] == "samples with a value"
+    assert [row[-1] for row in table.rows] == ["20%", "100%", "50%", "0%"]
+    figure = plots.distribution(results, "onset")
+    assert "Up to 80% of samples gave no value" in figure.get_supxlabel()
