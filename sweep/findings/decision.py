@@ -100,7 +100,7 @@ def _choice(view: OutputSlice, benefit: str) -> Iterator[str]:
     share = percent(probability[best])
     how_often = f"It is the best in {share} of the samples."
     if unbeaten := _unbeaten_if_tied(view, best):
-        how_often = f"None is better in {unbeaten} of the samples; with ties split, it has {share}."
+        how_often = f"It wins or ties in {unbeaten} of the samples ({share} with ties split)."
     yield (
         f"The best scenario is `{best}`: its expected {benefit} is {amount(view, texts[0])}"
         f"{against}. {how_often}"

@@ -116,14 +116,20 @@ class Canvas:
             self.key.append((label, handle))
 
     def finish(
-        self, view: OutputSlice, shown: Sequence[str], *sentences: str, noted: Sequence[str] = ()
+        self,
+        view: OutputSlice,
+        shown: Sequence[str],
+        *sentences: str,
+        noted: Sequence[str] = (),
+        of_samples: bool = False,
     ) -> Chart:
         """`shown` are the dimensions along which the figure extends; it names the others.
 
-        It carries the note of the view, or those of `noted`.
+        It carries the note of the view, or those of `noted`. One `of_samples` says if many
+        gave no value.
         """
         notes = own_notes(view.results, noted) if noted else [view.baseline.attrs.get("note", "")]
-        title, warning = heading(view, *shown), left_out_warning(view, shown)
+        title, warning = heading(view, *shown), left_out_warning(view, shown) if of_samples else ""
         return self.finish_with(view.results, title, sentences, " ".join(notes), warning)
 
     def finish_with(

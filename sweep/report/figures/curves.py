@@ -70,7 +70,14 @@ def curves(view: OutputSlice, x: Floats, along: Along, lines: Variants, phrase: 
         how += f" There is no value for {listing(missing)}."
     shown = [dimension, *lines.dimensions, *levels.dimensions]
     return canvas.finish(
-        view, shown, f"`{view.name}` {phrase}.", how, data.caption, lines.left_out, levels.left_out
+        view,
+        shown,
+        f"`{view.name}` {phrase}.",
+        how,
+        data.caption,
+        lines.left_out,
+        levels.left_out,
+        of_samples=True,
     )
 
 

@@ -58,7 +58,7 @@ def choice(view: OutputSlice) -> Chart:
         ["scenario"],
         f"The scenarios, in the order of their expected `{view.name}`; and what it would be worth "
         "to know one parameter before choosing (EVPPI), or all of them (EVPI). A pale bar cannot "
-        "be told from 0.",
+        "be told from 0. Scenarios that tie in a sample share it.",
         cut_to(len(order), len(expected), "scenarios", "best"),
         cut_to(len(parameters), len(every), "parameters", "largest"),
     )

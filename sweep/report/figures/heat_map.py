@@ -63,6 +63,7 @@ def heat_map(view: OutputSlice, across: str, up: str) -> Chart:
         f"{what}, over `{across}` and `{up}`{selection.thinning(view, along)}.",
         "Grey cells have no value." if np.isnan(found).any() else "",
         maps.left_out,
+        of_samples=True,
     )
 
 

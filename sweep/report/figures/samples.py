@@ -71,6 +71,7 @@ def _histogram(view: OutputSlice, runs: xr.Dataset | None) -> Chart:
         f"The distribution of `{view.name}`, from {samples.which}.",
         f"The bars leave out the {beyond:,} most extreme." if beyond else "",
         data.caption,
+        of_samples=True,
     )
 
 
@@ -120,7 +121,9 @@ def _intervals(view: OutputSlice, rows: Variants) -> Chart:
     canvas.label_edges(axis_label(view.results, view.name, 48), "")
     by = " and ".join(x if x == "scenario" else f"`{x}`" for x in rows.dimensions)
     what = f"The distribution of `{view.name}`" if sampled else f"`{view.name}` at the baseline"
-    return canvas.finish(view, rows.dimensions, f"{what}, by {by}.", data.caption, rows.left_out)
+    return canvas.finish(
+        view, rows.dimensions, f"{what}, by {by}.", data.caption, rows.left_out, of_samples=True
+    )
 
 
 def scatter(view: OutputSlice, runs: xr.Dataset | None, rankings: Iterable[pd.DataFrame]) -> Chart:
@@ -147,7 +150,7 @@ def scatter(view: OutputSlice, runs: xr.Dataset | None, rankings: Iterable[pd.Da
     show_dates(canvas.panels[0].yaxis, view.results, view.name)
     caption = f"`{view.name}` against its leading parameters, in {samples.which}."
     fewer = f"Only the first {_MOST_DOTS} have a dot." if len(samples.values) > _MOST_DOTS else ""
-    return canvas.finish(view, [], caption, fewer)
+    return canvas.finish(view, [], caption, fewer, of_samples=True)
 
 
 def _leading(rankings: Iterable[pd.DataFrame], inputs: Collection[str]) -> list[str]:

@@ -196,7 +196,10 @@ def test_a_choice_that_mostly_ties_and_never_loses_is_not_called_a_toss_up(run_t
     assert results["decision/probability_best"].values == pytest.approx([0, 0.45, 0.55])
     assert results["decision/probability_unbeaten"].values == pytest.approx([0, 0.9, 1])
     assert said(results)[1] == "The chance that no other is better is 100%, ties included."
-    assert "None is better in 100% of the samples" in conclusions(results)[0].sentences[0]
+    assert (
+        "wins or ties in 100% of the samples (55% with ties split)"
+        in conclusions(results)[0].sentences[0]
+    )
     assert findings(results)[0].drivers[0].startswith("`gain` in scenario `all` is driven")
 
 
