@@ -190,10 +190,15 @@ def times_in(table: Table, rows: Sequence[Row], clock: int, calendar: Calendar) 
     times = table.numbers(rows, [clock]).ravel()
     if all(map(_may_be_day_and_month, cells)):
         _check_fractions(table, cells, times, heading, _place(table, rows[0], clock))
-    if calendar.start and "date" in heading.split():
-        serials = list(filter(None, map(spreadsheet_date, times)))
-        return np.array(list(map(calendar.time, serials))) if len(serials) == len(times) else times
-    return times
+    serials = list(filter(None, map(spreadsheet_date, times))) if calendar.start else []
+    if len(serials) < len(times):
+        return times
+    if "date" not in heading.split():
+        table.warn(
+            f"the times are read as a spreadsheet's days, `{cells[0]}` as {serials[0].date()}. "
+            "Write them as year-month-day, or head them `date` if that is right."
+        )
+    return np.array(list(map(calendar.time, serials)))
 
 
 def _may_be_day_and_month(text: str) -> bool:

@@ -120,6 +120,13 @@ def test_a_spreadsheet_s_dates_and_serial_days_are_read(read, tmp_path):
     assert times.tolist() == [0, 1, 3]
 
 
+@pytest.mark.parametrize("heading", ["week_ending", "day", "time"])
+def test_serial_days_under_another_heading_are_dates_only_under_a_dated_start(heading, read):
+    text = table(**{heading: (serials := [44252, 44259, 44273])})
+    assert read(text, calendar=DATED, warning="`44252` as 2021-02-25") == [TIMES, VALUES]
+    assert read(text) == [serials, VALUES]
+
+
 def test_numbers_like_compact_dates_are_times_in_a_run_that_reaches_them(read):
     times = [20200101, 20200102, 20200103]
     assert read(table(t=times), calendar=Calendar(end=3e7)) == [times, VALUES]
