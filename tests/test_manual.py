@@ -21,6 +21,7 @@ def blocks(page):
     return re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
+@pytest.mark.slow
 def test_the_tutorial_from_top_to_bottom(command, capsys):
     printed = ""
     for language, name, text in blocks("docs/tutorial.md"):

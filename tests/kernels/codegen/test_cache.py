@@ -10,6 +10,8 @@ import pytest
 
 from kernels.codegen.cache import c_function
 
+pytestmark = pytest.mark.slow
+
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX limits and permissions")
 
 PROGRAM = """

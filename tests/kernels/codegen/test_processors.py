@@ -19,6 +19,8 @@ from kernels.integration.integrator import Integrator
 from kernels.integration.layout import ROW
 from kernels.language.catalogue import load_model
 
+pytestmark = pytest.mark.slow
+
 MODEL = """
 infected = ["I"]
 parameters = { beta = 0.6, gamma = 0.2, q = 0.9 }

@@ -50,6 +50,7 @@ def test_it_opens_whole(folder, version):
     xr.testing.assert_allclose(results["summary/prevalence"]["mean"], kept.mean("sample"))
 
 
+@pytest.mark.slow
 def test_its_status_and_its_report_can_be_had(folder, version, command):
     assert "Finished" in command("status", folder, "--verify").out
     assert command("report", folder).status == 0

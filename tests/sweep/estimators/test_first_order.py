@@ -56,6 +56,7 @@ def test_without_an_effect_it_is_unbiased_and_rarely_passes_the_floor(samples, n
     assert 0.001 < (found["S1"] > found["S1_floor"]).mean() < 0.025
 
 
+@pytest.mark.slow
 def test_the_intervals_cover():
     found = [sweep.first_order(*ishigami(1000, seed)) for seed in range(600)]
     low, high = (np.array([x[name].values for x in found]) for name in ("S1_low", "S1_high"))

@@ -40,6 +40,7 @@ def test_indices_and_their_intervals_are_salibs(count):
 
 @pytest.mark.parametrize("design", ["sequence", "random"])
 @pytest.mark.parametrize("count", [256, 2048])
+@pytest.mark.slow
 def test_intervals_cover_the_closed_form(design, count):
     covered = []
     for seed in range(200):

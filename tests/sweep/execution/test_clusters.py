@@ -13,7 +13,10 @@ from tests.sweep.execution import processes
 from tests.sweep.execution.processes import Trap, set_constant, wait_until, without_the_package
 from tests.sweep.execution.specimen import ANALYSIS_CHUNK, RUN_CHUNK, differences
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and fork")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and fork"),
+]
 
 OLDER = partial(set_constant, "sweep.execution.runner", "__version__", "0.0.0")
 

@@ -56,6 +56,7 @@ def assert_only_what_depends_on(name, computed):
 
 
 @pytest.mark.parametrize("name", VICTIMS.values(), ids=VICTIMS)
+@pytest.mark.slow
 def test_verifying_finds_one_flipped_bit_and_mends_it(command, run, finished, name, computed):
     assert command("status", finished, "--verify").status == 0
     flip(finished / "cube.zarr" / name)

@@ -40,6 +40,7 @@ def test_three_threads_that_share_every_batch(finish, out, monkeypatch):
     assert_undisturbed(out)
 
 
+@pytest.mark.slow
 def test_two_worker_processes(start, file, out, monkeypatch):
     monkeypatch.setattr(clusters.DaskExecutor, "shortest_task", 1e-12)
     scheduler = start(processes.scheduler, setup=without_the_package)

@@ -16,6 +16,8 @@ from tests.sweep.execution.specimen import (
     undisturbed,
 )
 
+pytestmark = pytest.mark.slow
+
 RUNS_OF_A_SAMPLE = 2 * 2 * 4  # grid points, scenarios and matrices
 SOBOL, LHS = "[sobol]\nsamples = 128", "[lhs]\nsamples = 2000"
 GROWN = EXPERIMENT.replace("samples = 128", "samples = 512")

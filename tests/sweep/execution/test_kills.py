@@ -17,7 +17,10 @@ from tests.sweep.execution.processes import (
 )
 from tests.sweep.execution.specimen import ANALYSIS_CHUNK, RUN_CHUNK, differences, undisturbed
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and fork")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and fork"),
+]
 
 KILLED = -9
 

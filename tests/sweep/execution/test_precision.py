@@ -11,6 +11,8 @@ from sweep.report.methods import methods_paragraph
 from tests.sweep.execution.processes import Trap
 from tests.sweep.execution.specimen import differences
 
+pytestmark = pytest.mark.slow
+
 ISHIGAMI = "sin(a) + 7*sin(b)^2 + 0.1*c^4*sin(a)"
 MATRICES = 5
 
