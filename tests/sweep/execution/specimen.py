@@ -69,9 +69,13 @@ model = { parameters.k = 0.1, initial.x = 100, equations.x = "-k*x" }
 """
 
 
-@cache
 def undisturbed(experiment=EXPERIMENT):
     """The files of the experiment's results folder, from one thread."""
+    return _run_once(experiment)  # `cache` would tell a default from the same argument given
+
+
+@cache
+def _run_once(experiment):
     with tempfile.TemporaryDirectory() as name:
         file = Path(name, "experiment.toml")
         file.write_text(experiment)
