@@ -31,7 +31,8 @@ _STATE, _TIME, _RUN, _REFERENCE = map(int, Reads)
 
 TRIGONOMETRY = ("sin", "cos", "tan")
 UNARY_FUNCTIONS = ("exp", "log", "log10", "sqrt", "abs", "tanh", "floor", *TRIGONOMETRY)
-REDUCTIONS = ("final", "at", "peak", "peak_time", "first_time", "last_time", "integral")
+TIMES_OF_A_CONDITION = ("first_time", "last_time")  # NaN if it never holds
+REDUCTIONS = ("final", "at", "peak", "peak_time", *TIMES_OF_A_CONDITION, "integral")
 WITH_MEMORY = ("lag", "cumulative")  # they change during a run, and read its past
 COMPARISONS = ("lt", "le", "eq")
 THRESHOLDS = ("R0", "growth_rate")

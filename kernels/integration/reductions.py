@@ -9,6 +9,7 @@ from kernels.algebra.graph import (
     NAN,
     REDUCTIONS,
     TIME,
+    TIMES_OF_A_CONDITION,
     ZERO,
     Node,
     Reads,
@@ -68,7 +69,7 @@ def _value_at_end(node: Node, found: Reductions) -> Node:
         if subtracts(x):  # at rest, where this matters, its terms are what they always were
             found.integrated_terms[integral] = abs(integral) + (TIME - _START) * magnitudes([x])[0]
         return integral
-    if node.op in ("first_time", "last_time"):
+    if node.op in TIMES_OF_A_CONDITION:
         first, last = _times_of(ifelse(x, 1, 0), found)
         return first if node.op == "first_time" else last
     # While a run slides along a level, the side that a stop finds it on is chance.

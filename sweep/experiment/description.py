@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kernels.algebra.graph import Node, digests, is_internal, walk
+from kernels.algebra.graph import TIMES_OF_A_CONDITION, Node, digests, is_internal, walk
 from kernels.evaluation.once import solved_once
 from kernels.language.document import Additions
 from kernels.language.parameters import Parameter
@@ -64,7 +64,7 @@ def describe_experiment(experiment: Experiment) -> dict[str, Any]:
             "may_never_happen": [
                 quantity.name
                 for quantity in experiment.recorded
-                if any(x.op in ("first_time", "last_time") for x in walk(quantity.typical_nodes))
+                if any(x.op in TIMES_OF_A_CONDITION for x in walk(quantity.typical_nodes))
             ],
             "endemic_levels": variables.endemic_levels(model, experiment.stored_at_baseline),
             "time": {x: getattr(settings, x) for x in ("start", "end", "tolerance", "step")}

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Any
 
-from kernels.algebra.graph import COMPARISONS, TIME, Node, walk
+from kernels.algebra.graph import COMPARISONS, TIME, TIMES_OF_A_CONDITION, Node, walk
 from kernels.language.strata import parse_key
 from kernels.reading.dates import is_date
 from sweep.experiment.dates import Dates
@@ -13,7 +13,7 @@ from sweep.experiment.experiment import Experiment
 from sweep.experiment.variables import nodes_of
 
 _ONE_DATE = re.compile(r"\s*date\([^()]*\)\s*", re.IGNORECASE)
-_GIVE_A_TIME = ("peak_time", "first_time", "last_time")
+_GIVE_A_TIME = ("peak_time", *TIMES_OF_A_CONDITION)
 
 
 def dates_of(experiment: Experiment) -> Dates:

@@ -32,8 +32,7 @@ def _at_its_height(view: OutputSlice) -> OutputSlice:
     """The end of an epidemic that has come and gone says little of it."""
     if "time" not in view.position:
         return view
-    elsewhere = {x: i for x, i in view.position.items() if x != "time"}
-    course = np.nan_to_num(replace(view, position=elsewhere).baseline.values)
+    course = np.nan_to_num(view.baseline_along("time").values)
     highest = int(course.argmax())
     if highest and 0 <= course[-1] < _PAST_ITS_PEAK * course[highest]:
         return replace(view, position=view.position | {"time": highest})

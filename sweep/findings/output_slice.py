@@ -1,5 +1,6 @@
 """Which outputs, and which part of each, a short account speaks of."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, SupportsFloat
@@ -31,6 +32,13 @@ def statistic(dataset: xr.Dataset, name: str) -> xr.DataArray | None:
 def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
     """A statistic that every release has in this group."""
     return dataset[free_name(name, dataset.coords)]
+
+
+def is_yes_or_no(summary: xr.Dataset) -> bool:
+    """Whether the samples are 0 or 1, and both occur: only then is their variance p(1 - p)."""
+    mean, sd, used = (float(summary[x]) for x in ("mean", "sd", "used"))
+    has_ends = set(summary["quantiles"].values.round().tolist()) <= {0, 1} and 0 < mean < 1
+    return has_ends and math.isclose(sd**2 * (used - 1) / used, mean * (1 - mean), rel_tol=1e-9)
 
 
 def grid_of(results: xr.DataTree) -> dict[str, int]:
@@ -109,7 +117,7 @@ class OutputSlice:
         view = cls.first(results, name)
         scenarios = [view, *view.along("scenario")]
         if name == results.attrs["experiment"].get("decision", {}).get("benefit"):
-            scenarios.sort(key=lambda x: -x._mean)
+            scenarios.sort(key=lambda x: -x._expected_benefit)
         return next((x for x in scenarios if x.varies), view)
 
     @classmethod
@@ -141,12 +149,18 @@ class OutputSlice:
     def of(self, kind: str, *whole: str) -> xr.Dataset | None:
         """Its part of `summary`, `prcc` and the like; the dimensions in `whole` stay."""
         dataset = group(self.results, kind, self.name)
-        chosen = {x: i for x, i in self.position.items() if x not in whole}
-        return None if dataset is None else dataset.isel(chosen).load()
+        return None if dataset is None else dataset.isel(self._but_for(whole)).load()
+
+    def baseline_along(self, *whole: str) -> xr.DataArray:
+        """Its baseline run; the dimensions in `whole` stay."""
+        return self.results["runs/baseline"].dataset[self.name].isel(self._but_for(whole))
+
+    def _but_for(self, whole: Sequence[str]) -> dict[str, int]:
+        return {x: i for x, i in self.position.items() if x not in whole}
 
     @property
     def baseline(self) -> xr.DataArray:
-        return self.results["runs/baseline"].dataset[self.name].isel(self.position)
+        return self.baseline_along()
 
     @property
     def varies(self) -> bool:
@@ -154,9 +168,12 @@ class OutputSlice:
         return bool(self.baseline != 0) if summary is None else not summary["constant"]
 
     @property
-    def _mean(self) -> float:
-        summary = self.of("summary")
-        return float((self.baseline if summary is None else summary["mean"]).fillna(-np.inf))
+    def _expected_benefit(self) -> float:
+        """The least possible if there is none."""
+        if "decision" not in self.results.children:
+            return -np.inf
+        expected = variable_of(self.results["decision"].to_dataset(), "expected_benefit")
+        return float(expected.isel(self.position, missing_dims="ignore").fillna(-np.inf))
 
     def label(self, dimension: str) -> Any:
         """Also along a dimension that a user has selected away."""

@@ -9,7 +9,7 @@ import xarray as xr
 from sweep.estimators.statistic import MOST_FAILED
 from sweep.findings import fit
 from sweep.findings.formatting import distinguishable, listing, number, percent
-from sweep.findings.output_slice import OutputSlice, dates_in, grid_of, shares_of
+from sweep.findings.output_slice import OutputSlice, dates_in, grid_of, is_yes_or_no, shares_of
 from sweep.findings.ranking import Measure, drivers
 from sweep.findings.terms import amount, sentence, subject, terms
 from sweep.findings.warnings import share_failed
@@ -59,23 +59,20 @@ def left_out_warning(view: OutputSlice, whole: Sequence[str]) -> str:
     """If many samples lack the output anywhere along the dimensions `whole`; else empty."""
     if (summary := view.of("summary", *whole)) is None:
         return ""
-    if (most := float(share_failed(summary).where(summary["used"] > 0, 0).max())) <= MOST_FAILED:
-        return ""
-    return f"Up to {percent(most)} of samples gave no value, and are left out."
+    most = _large_share_left_out(summary)
+    return f"Up to {percent(most)} of samples gave no value, and are left out." if most else ""
 
 
 def among_those_with_a_value(summary: xr.Dataset) -> str:
     """To follow an estimate for which many samples are left out; else empty."""
-    share = 1 - float(share_failed(summary))
-    lacks_many = 0 < share < 1 - MOST_FAILED
-    return f", counting only the {percent(share)} of samples with a value" if lacks_many else ""
+    share = _large_share_left_out(summary)
+    return f", counting only the {percent(1 - share)} of samples with a value" if share else ""
 
 
-def is_yes_or_no(summary: xr.Dataset) -> bool:
-    """Whether the samples are 0 or 1, and both occur: only then is their variance p(1 - p)."""
-    mean, sd, used = (float(summary[x]) for x in ("mean", "sd", "used"))
-    has_ends = set(summary["quantiles"].values.round().tolist()) <= {0, 1} and 0 < mean < 1
-    return has_ends and math.isclose(sd**2 * (used - 1) / used, mean * (1 - mean), rel_tol=1e-9)
+def _large_share_left_out(summary: xr.Dataset) -> float:
+    """The largest, of the places that have an estimate; 0 if it is too small to matter."""
+    most = float(share_failed(summary).where(summary["used"] > 0, 0).max())
+    return most if most > MOST_FAILED else 0.0
 
 
 def at_the_baseline(results: xr.DataTree) -> str:

@@ -4,7 +4,7 @@ from collections import Counter
 
 import xarray as xr
 
-from kernels.integration.status import Solver
+from kernels.integration.status import Solver, Status
 from sweep.cube.tiling import Tiling
 from sweep.experiment.diagnostics import infer_solver, solved_by
 
@@ -14,6 +14,12 @@ _RUNS_AT_A_TIME = 2**22
 def total_tally(results: xr.DataTree) -> Counter[str]:
     """By names such as `status:negative`."""
     return sum((Counter(x.get("tally", {})) for x in results.attrs["stages"].values()), Counter())
+
+
+def any_failed(results: xr.DataTree) -> bool:
+    """Whether some run has no trajectory."""
+    tally = total_tally(results)
+    return any(tally[f"status:{x.name.lower()}"] for x in Status if x >= Status.INACCURATE)
 
 
 def runs_by_solver(results: xr.DataTree) -> dict[str, int]:

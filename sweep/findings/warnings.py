@@ -12,7 +12,7 @@ import xarray as xr
 from sweep.estimators.missingness import IN_TAIL
 from sweep.estimators.statistic import MOST_FAILED
 from sweep.findings.formatting import label_text, listing, percent
-from sweep.findings.output_slice import bifurcation_name, reference_in, statistic
+from sweep.findings.output_slice import OutputSlice, is_yes_or_no, reference_in, statistic
 from sweep.severity import Grave, Minor
 
 HEAVY_TAILS = 20  # kurtosis; an exponential has 9
@@ -72,10 +72,11 @@ def flagged_parameters(flags: xr.DataArray) -> str:
     return listing([f"`{x}`" for x in flags["parameter"].values[flagged.values]])
 
 
-def failures(
-    found: dict[str, xr.Dataset], may_never_happen: bool = False
-) -> Iterator[OutputWarning]:
-    """The share of samples that gave no number, from each analysis's group by its name."""
+def failures(found: dict[str, xr.Dataset], never_happened: bool = False) -> Iterator[OutputWarning]:
+    """The share of samples that gave no number, from each analysis's group by its name.
+
+    With `never_happened`, they are sound runs in which the output's condition never held.
+    """
     shares = {kind: share_failed(x) for kind, x in found.items()}
     worst = {kind: float(share.max()) for kind, share in shares.items() if share.any()}
     if not worst:
@@ -84,7 +85,7 @@ def failures(
     even = all(share.min() == share.max() for share in shares.values())
     where = where_flagged(reduce(or_, (share > 0 for share in shares.values())))
     after = f" are left out{where} ({'' if even else 'up to '}{left_out})"
-    if may_never_happen:
+    if never_happened:
         yield OutputWarning(
             "Samples that gave no ",
             f"{after}, so its range and indices describe only those in which it happens. For the "
@@ -147,7 +148,8 @@ def heavy_tails(results: xr.DataTree, name: str, indices: xr.Dataset, what: str)
     kurtosis = at_the_end(indices["kurtosis"])
     if (heavy := kurtosis > HEAVY_TAILS).any():
         where = where_flagged(heavy, kurtosis.notnull())
-        is_a_flag = name == bifurcation_name(results, "backward")
+        summary = OutputSlice.on(results, name).of("summary")
+        is_a_flag = summary is not None and is_yes_or_no(summary)
         cure = "take more samples" if is_a_flag else f"analyse an output `log({name})` too"
         yield f"`{name}` has heavy tails{where}, so a few runs decide its {what}: {cure}."
 

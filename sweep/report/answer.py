@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -10,7 +9,7 @@ import xarray as xr
 from sweep.findings import bifurcation, decision, fit, statements
 from sweep.findings.formatting import listing, percent
 from sweep.findings.lead import compares_scenarios, leading_output
-from sweep.findings.output_slice import OutputSlice, grid_of, reference_in
+from sweep.findings.output_slice import OutputSlice, grid_of, is_yes_or_no, reference_in
 from sweep.findings.ranking import drivers
 from sweep.findings.terms import amount, sentence, setting, subject, terms
 from sweep.report.analyses.registry import rankings
@@ -40,17 +39,14 @@ def _outcome(view: OutputSlice) -> str:
     each = view.along("scenario")
     if len(each) > 1 and compares_scenarios(view):
         del each[reference_in(view.results)]
-    if 1 < len(each) <= _MOST_COMPARED and len({_estimate(x, in_full=True) for x in each}) == 1:
-        same = f"{_estimate(each[0], in_full=True)} in each of {len(each)} scenarios"
+    first, rest = _estimate(each[0], in_full=True), each[1:]
+    if not rest:
+        return sentence(f"the estimate for {subject(each[0])} is {first}")
+    if len(each) <= _MOST_COMPARED and all(_estimate(x, in_full=True) == first for x in rest):
+        same = f"{first} in each of {len(each)} scenarios"
         return sentence(f"the estimate for {subject(view, 'scenario')} is {same}")
-    if len(each) == 1:
-        return sentence(
-            f"the estimate for {subject(each[0])} is {_estimate(each[0], in_full=True)}"
-        )
-    parts = [
-        f"{_estimate(x, in_full=not i)} {setting(x, 'scenario')}"
-        for i, x in enumerate(each[:_MOST_SCENARIOS])
-    ]
+    texts = [first, *(_estimate(x, in_full=False) for x in each[1:_MOST_SCENARIOS])]
+    parts = [f"{text} {setting(x, 'scenario')}" for text, x in zip(texts, each, strict=False)]
     others = len(each) - _MOST_SCENARIOS
     more = f"; the findings have {others} more" if others > 0 else ""
     return sentence(f"the estimate for {subject(view, 'scenario')} is {listing(parts)}{more}")
@@ -69,7 +65,7 @@ def _estimate(view: OutputSlice, in_full: bool) -> str:
 def _sampled_estimate(view: OutputSlice, summary: xr.Dataset, in_full: bool) -> str:
     if summary["constant"]:
         return amount(view, view.value_text(summary["mean"], 3))
-    if statements.is_yes_or_no(summary):
+    if is_yes_or_no(summary):
         return f"1 with a chance of {percent(summary['mean'])}"
     low, median, high = statements.central_range(view, _rounded(summary))
     return f"about {amount(view, median)} ({'95% range: ' * in_full}{low} to {high})"
@@ -92,8 +88,7 @@ def _across_the_grid(view: OutputSlice) -> Iterator[str]:
     if not grid:
         return
     if (summary := view.of("summary", *grid)) is None:
-        values = replace(view, position={x: i for x, i in view.position.items() if x not in grid})
-        estimates = values.baseline.values
+        estimates = view.baseline_along(*grid).values
     else:
         estimates = summary["quantiles"].sel(quantile=0.5).values
     if not (known := estimates[np.isfinite(estimates)]).size:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from sweep.findings import fit, statements
 from sweep.findings.formatting import listing, percent, with_unit
-from sweep.findings.output_slice import OutputSlice, dates_in, outputs_by_interest
+from sweep.findings.output_slice import OutputSlice, dates_in, is_yes_or_no, outputs_by_interest
 from sweep.findings.ranking import Measure, ranked_rows
 from sweep.findings.warnings import share_failed
 from sweep.report.analyses.entry import TextTable
@@ -95,10 +95,11 @@ def _across_grid(view: OutputSlice, rows: selection.Variants) -> TextTable | Non
 
 
 def _values(view: OutputSlice, rows: selection.Variants) -> TextTable:
-    summaries = [x for _, each in rows.each if (x := each.of("summary")) is not None]
+    read = [(x, x.of("summary")) for _, x in rows.each]
+    summaries = [summary for _, summary in read if summary is not None]
     varying = [x for x in summaries if x["used"] and not _is_0_or_1(x)]
-    as_shares = bool(varying) and all(map(statements.is_yes_or_no, varying))
-    found = [_value_cells(x, as_shares) for _, x in rows.each]
+    as_shares = bool(varying) and all(map(is_yes_or_no, varying))
+    found = [_value_cells(x, summary, as_shares) for x, summary in read]
     if any(map(statements.among_those_with_a_value, summaries)):
         for cells, summary in zip(found, summaries, strict=True):
             cells["samples with a value"] = percent(1 - share_failed(summary))
@@ -115,8 +116,7 @@ def _is_0_or_1(summary: xr.Dataset) -> bool:
     return bool(summary["constant"]) and float(summary["mean"]) in (0, 1)
 
 
-def _value_cells(view: OutputSlice, as_share: bool) -> dict[str, str]:
-    summary = view.of("summary")
+def _value_cells(view: OutputSlice, summary: xr.Dataset | None, as_share: bool) -> dict[str, str]:
     if summary is None:
         return {statements.at_the_baseline(view.results): view.value_text(view.baseline, 5)}
     low, median, high = statements.central_range(view, summary)

@@ -15,6 +15,7 @@ from sweep.findings.output_slice import (
     outputs_by_interest,
 )
 from sweep.findings.ranking import Measure, ranked
+from sweep.findings.tallies import any_failed
 from sweep.findings.warnings import (
     OutputWarning,
     constancy,
@@ -127,7 +128,7 @@ def _warnings(
 ) -> Iterator[OutputWarning | str]:
     found = [(entry, x) for entry in entries if (x := _dated_group(results, entry.group, name))]
     by_name = {entry.name: dataset for entry, dataset in found}
-    yield from failures(by_name, may_never_happen(results, name))
+    yield from failures(by_name, may_never_happen(results, name) and not any_failed(results))
     if found and not is_constant_as_a_difference(results, name, found[0][1]):
         yield from constancy(found[0][1])
     for entry, dataset in found:

@@ -222,6 +222,19 @@ def test_a_time_that_seldom_comes_is_given_with_its_chance_and_is_no_failure(run
     assert "only those in which it happens" in warning and not isinstance(warning, Grave)
 
 
+def test_runs_that_fail_are_not_passed_off_as_a_time_that_never_came(run_toml):
+    results = run_toml(CROSSING.replace("k + more", "2 + sqrt(1 - k)"))
+    (warning,) = (x for x in all_warnings(results) if x.startswith("Samples that gave no `onset`"))
+    assert "They gather in a tail of `k`" in warning and isinstance(warning, Grave)
+
+
+def test_a_rare_yes_is_not_sent_to_take_its_logarithm(run_toml):
+    rare = CROSSING.replace("first_time(x > 1)", "integral(x > 1.18) > 0")
+    results = run_toml(rare.replace("lhs.samples = 200", "sobol.samples = 512"))
+    (warning,) = (x for x in all_warnings(results) if "heavy tails" in x)
+    assert warning.endswith("take more samples.")
+
+
 def test_tables_and_figures_tell_in_how_many_samples_a_time_comes(run_toml):
     scenarios = "scenarios = { a = {}, b.more = 1, c.more = 0.3, d.more = -1 }"
     results = run_toml(CROSSING + scenarios)
