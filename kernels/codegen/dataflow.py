@@ -31,6 +31,8 @@ class Dataflow:
     A value is named by the position of the instruction that makes it, or by `~row` if it is in a
     row that outlasts the tape. Numbers take the first positions, and are in no block. Sums over one
     vector have the very same tuple of sources.
+
+    The blocks within `skippable` are needed only where one of the `margins` is not above 0.
     """
 
     def __init__(self, tape: Tape) -> None:
@@ -43,6 +45,12 @@ class Dataflow:
         self.coefficients: dict[int, Coefficients] = {}
         self.in_matrices = _rows_of_matrices(tape)
         self._read(tape)
+        self._written = set(self.targets.values())
+        whole = Block(len(self.numbers), len(self.ops) - len(self.numbers))
+        self._seldom = self.seldom_needed(whole, self.targets) if Op.USUALLY in self.ops else set()
+        choices = (i for i, op in enumerate(self.ops) if op == Op.USUALLY and i not in self._seldom)
+        self.margins = sorted({self.sources[i][0] for i in choices})
+        self.skippable = self._skippable()
         self.blocks = list(self._blocks())
 
     def _read(self, tape: Tape) -> None:
@@ -74,6 +82,16 @@ class Dataflow:
             else:
                 held[target] = position
 
+    def _skippable(self) -> range:
+        """The seldom needed instructions that end with the last such sum, after all margins."""
+        sums = [i for i in self._seldom if self.ops[i] in INDEXED_SUMS]
+        if not sums or self.margins[0] < 0:
+            return range(0)
+        start = stop = max(sums) + 1
+        while start - 1 in self._seldom and start - 1 > self.margins[-1]:
+            start -= 1
+        return range(start, stop)
+
     def _blocks(self) -> Iterator[Block]:
         """Loops, straight pieces, single elementary functions, and runs of indexed sums."""
         positions = range(len(self.numbers), len(self.ops))
@@ -81,7 +99,8 @@ class Dataflow:
         rolls = len(positions) > (_LONGEST_UNROLLED_WITH_SUMS if has_sums else _LONGEST_UNCUT)
         text = self._as_text() if rolls else None
         longest = _PIECE if len(positions) > _LONGEST_UNCUT else _LONGEST_UNCUT
-        for are_sums, group in groupby(positions, lambda i: self.ops[i] in INDEXED_SUMS):
+        kinds = groupby(positions, lambda i: (self.ops[i] in INDEXED_SUMS, i in self.skippable))
+        for (are_sums, _), group in kinds:
             run = list(group)
             whole = Block(run[0], len(run))
             if are_sums:
@@ -110,7 +129,8 @@ class Dataflow:
         )
 
     def _pieces(self, block: Block, longest: int) -> Iterator[Block]:
-        calls = [i for i in range(block.start, block.stop) if self.ops[i] in ELEMENTARY]
+        positions = range(block.start, block.stop)
+        calls = [i for i in positions if self.ops[i] in ELEMENTARY and i not in self._seldom]
         regular = range(block.start, block.stop, longest)
         cuts = sorted({*regular, *calls, *(i + 1 for i in calls), block.stop})
         return (Block(start, stop - start) for start, stop in pairwise(cuts))
@@ -118,9 +138,13 @@ class Dataflow:
     def is_number(self, value: int) -> bool:
         return 0 <= value < len(self.numbers)
 
+    def is_constant(self, value: int) -> bool:
+        """Whether it is in a lasting row that no instruction writes."""
+        return value < 0 and ~value not in self._written
+
     def is_call(self, block: Block) -> bool:
         """Whether it is one elementary function, outside any loop."""
-        return block.repeats == 1 and self.ops[block.start] in ELEMENTARY
+        return block.stop == block.start + 1 and self.ops[block.start] in ELEMENTARY
 
     def is_product(self, block: Block) -> bool:
         return self.ops[block.start] in INDEXED_SUMS

@@ -1,7 +1,9 @@
 """LLVM IR for a tape, written as explicit SIMD instructions, block by block."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Iterator, Mapping, Sequence, Set
+from functools import reduce
+from itertools import groupby, pairwise
+from operator import and_
 from typing import Any
 
 from llvmlite import ir
@@ -19,7 +21,7 @@ _FITS_IN_REGISTERS, _LONGEST_INLINED = 150, 1000  # instructions
 _POINTER = DOUBLE.as_pointer()
 _OPERATIONS = ARITHMETIC | ELEMENTARY
 
-Operands = list[Vector | int]  # a position stands for a value that is not computed yet
+Operands = list[Vector | Lanes | int]  # a position stands for a value that is not computed yet
 
 
 class Emitter:
@@ -79,17 +81,31 @@ class Emitter:
                 body.lanes(stored).store(body.number(stored))
 
     def _write_loop(self, builder: Any, count: Any, rows: Any, workspace: Any) -> None:
+        flow = self.flow
         with cgutils.for_range(builder, count):
-            for block in self.flow.blocks:
-                if self.flow.is_product(block):
-                    self.products.write(builder, rows, workspace, block)
-                elif self.flow.is_call(block):
-                    values = block.start, *self.flow.sources[block.start]
-                    offsets = (self.storage.rows[value] * self.row_length for value in values)
-                    starts = [builder.gep(rows, [INT64(offset)]) for offset in offsets]
-                    builder.call(self._elementary_function(self.flow.ops[block.start]), starts)
-                else:
-                    builder.call(self._arithmetic(block), [rows])
+            for seldom, blocks in groupby(flow.blocks, lambda x: x.start in flow.skippable):
+                needed = self._any_margin_fails(builder, rows) if seldom else cgutils.true_bit
+                with builder.if_then(needed):
+                    for block in blocks:
+                        self._write_block(builder, block, rows, workspace)
+
+    def _write_block(self, builder: Any, block: Block, rows: Any, workspace: Any) -> None:
+        if self.flow.is_product(block):
+            self.products.write(builder, rows, workspace, block)
+        elif self.flow.is_call(block):
+            values = block.start, *self.flow.sources[block.start]
+            starts = [self._row_of(builder, rows, value) for value in values]
+            builder.call(self._elementary_function(self.flow.ops[block.start]), starts)
+        else:
+            builder.call(self._arithmetic(block), [rows])
+
+    def _row_of(self, builder: Any, rows: Any, value: int) -> Any:
+        return builder.gep(rows, [INT64(self.storage.rows[value] * self.row_length)])
+
+    def _any_margin_fails(self, builder: Any, rows: Any) -> Any:
+        starts = (self._row_of(builder, rows, value) for value in self.flow.margins)
+        margins = (Lanes(builder, start, self.row_length).load() for start in starts)
+        return reduce(and_, (margin.compare(">", 0.0) for margin in margins)).any_false()
 
     def _elementary_function(self, op: int) -> Any:
         if op not in self._elementary:
@@ -106,8 +122,8 @@ class Emitter:
         function, builder = self.routines.new("piece", [_POINTER], inline=inline)
         # What follows a square root waits long for it, and a second register's work fills the gap.
         body = set(range(block.start, block.start + block.period))
-        usual = body - self.flow.seldom_needed(block, self.storage.rows)
-        waits = any(self.flow.ops[position] == Op.SQRT for position in usual)
+        seldom = self.flow.seldom_needed(block, self.storage.rows)
+        waits = any(self.flow.ops[position] == Op.SQRT for position in body - seldom)
         width = min(2 * self.width, self.row_length) if waits else self.width
         # A short body is written twice over, since the loop around it would cost nearly as much.
         is_short = block.repeats > 1 and block.period <= _FITS_IN_REGISTERS
@@ -119,7 +135,7 @@ class Emitter:
             first = builder.gep(function.args[0], [builder.mul(group, INT64(together))])
             for lane in range(0, together, width):
                 lanes = builder.gep(first, [INT64(lane)])
-                _Body(self, builder, lanes, iteration, width).write(block)
+                _Body(self, builder, lanes, iteration, width).write(block, seldom)
         builder.ret_void()
         return function
 
@@ -136,7 +152,8 @@ class _Body:
         self._lanes: dict[tuple[int, ...], Lanes] = {}
         self._strided: dict[int, Any] = {0: first_lane}
 
-    def write(self, block: Block) -> None:
+    def write(self, block: Block, seldom: Set[int]) -> None:
+        """The `seldom` instructions go into branches."""
         flow, body = self.flow, range(block.start, block.start + block.period)
         overwritten = {~flow.targets[i] for i in body if i in flow.targets}
         registers: dict[int, Vector] = {}
@@ -147,19 +164,23 @@ class _Body:
                 return registers[values[0]]
             if all(map(flow.is_number, values)):
                 return self.number(values)
-            if values[0] not in overwritten and len(body) > _FITS_IN_REGISTERS:
+            if values[0] not in overwritten and len(body) - len(seldom) > _FITS_IN_REGISTERS:
                 return self.lanes(values).load(afresh=True)  # cheaper than spilling a register
             if values not in loaded:
                 loaded[values] = self.lanes(values).load()
             return loaded[values]
 
-        seldom = flow.seldom_needed(block, self.storage.rows)
-        # Their operands in memory are read in their turn, since those rows may then be overwritten.
+        def for_a_branch(values: tuple[int, ...]) -> Vector | Lanes | int:
+            """Only a row that may be overwritten before the branch is read ahead of it."""
+            if values[0] in seldom and flow.is_in_register(block, values):
+                return values[0]
+            return self.lanes(values) if all(map(flow.is_constant, values)) else operand(values)
+
         waiting: dict[int, tuple[int, Operands]] = {}
         for position in body:
             op, operands = flow.ops[position], flow.operands(block, position)
             given: Operands = [
-                x[0] if x[0] in seldom and flow.is_in_register(block, x) else operand(x)
+                for_a_branch(x) if position in seldom or x[0] in seldom else operand(x)
                 for x in operands
             ]
             if position in seldom:
@@ -214,7 +235,10 @@ def _computed(op: int, given: Operands, waiting: Mapping[int, tuple[int, Operand
                 needed.update(x for x in waiting[position][1] if isinstance(x, int))
         for position in sorted(needed):
             its_op, operands = waiting[position]
-            values = (done[x] if isinstance(x, int) else x for x in operands)
+            values = (
+                done[x] if isinstance(x, int) else x.load() if isinstance(x, Lanes) else x
+                for x in operands
+            )
             done[position] = _OPERATIONS[its_op](*values)
         return done[wanted]
 

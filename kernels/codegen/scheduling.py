@@ -7,9 +7,40 @@ from kernels.algebra.graph import Node, walk
 from kernels.algebra.indexed import is_indexed_sum
 
 
-def schedule(roots: Sequence[Node], given: Container[Node]) -> list[Node]:
-    """The nodes that are not given, each after its arguments."""
-    order = [node for node in walk(roots, given.__contains__) if node not in given]
+def schedule(roots: Sequence[Node], given: Container[Node]) -> tuple[list[Node], range]:
+    """The nodes that are not given, each after its arguments, and where a kernel may skip some.
+
+    Those are the indexed sums that only the last operands of `usually` need, and what leads to
+    them alone. They follow the margins that decide on them.
+    """
+    nodes = [node for node in walk(roots, given.__contains__) if node not in given]
+    usual, seldom = _around_seldom_sums(nodes, roots)
+    placed = {*usual, *seldom}
+    parts = usual, seldom, [node for node in nodes if node not in placed]
+    order = [node for part in parts for node in _in_order(part)]
+    return order, range(len(usual), len(placed))
+
+
+def _around_seldom_sums(
+    nodes: Sequence[Node], roots: Sequence[Node]
+) -> tuple[list[Node], list[Node]]:
+    """What is always needed and waits for no `usually`; and the sums that are not, with theirs."""
+    if not any(node.op == "usually" for node in nodes):
+        return [], []
+    always, later, for_sums = set(roots), set[Node](), set[Node]()
+    for node in nodes:
+        if node.op == "usually" or not later.isdisjoint(node.args):
+            later.add(node)
+    for node in reversed(nodes):
+        if node in always:
+            always.update(node.args[:2] if node.op == "usually" else node.args)
+        elif node not in later and (node in for_sums or is_indexed_sum(node)):
+            for_sums.update([node, *node.args])
+    seldom = [node for node in nodes if node in for_sums and node not in always]
+    return [x for x in nodes if x in always and x not in later] if seldom else [], seldom
+
+
+def _in_order(order: list[Node]) -> list[Node]:
     if any(map(is_indexed_sum, order)):
         return _AroundSums(order).order
     return _with_minima_early(order)

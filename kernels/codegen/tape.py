@@ -68,9 +68,9 @@ class _Assembler:
         self.listed: dict[Node, int] = {}  # where each vector stands in `lists`
 
     def tape(self) -> Tape:
-        order = schedule(list(self.results.values()), self.given)
+        order, seldom = schedule(list(self.results.values()), self.given)
         last_use = _last_uses(order)
-        copies = self._copies(order, last_use)
+        copies = self._copies(order, last_use, seldom)
         expiring: dict[int, list[Node]] = {}
         for node in order:
             if node.op != "vector":
@@ -91,13 +91,16 @@ class _Assembler:
         numbers, lists = np.array(self.numbers, np.float64), np.array(self.lists, np.uint32)
         return Tape(code, numbers, lists, self.kept, self.end)
 
-    def _copies(self, order: Sequence[Node], last_use: dict[Node, int]) -> dict[int, list[int]]:
+    def _copies(
+        self, order: Sequence[Node], last_use: dict[Node, int], seldom: range
+    ) -> dict[int, list[int]]:
         """The rows to write after each position: once the old value has been read for good."""
         computed = {node: position for position, node in enumerate(order)}
         last_read = {row: last_use.get(node, -1) for node, row in self.given.items()}
         copies: dict[int, list[int]] = {}
         for row, node in self.results.items():
             position = max(computed.get(node, -1), last_read.get(row, -1))
+            position = seldom[-1] if position in seldom else position
             copies.setdefault(position, []).append(row)
             last_use[node] = max(last_use.get(node, -1), position)
         return copies

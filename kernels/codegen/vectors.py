@@ -144,6 +144,11 @@ class Vector:
             most = builder.select(builder.fcmp_ordered(">", x, most), x, most)
         return most
 
+    def any_false(self) -> Any:
+        """Of truth values, as an LLVM scalar."""
+        mask = self.builder.bitcast(self.value, ir.IntType(self.value.type.count))
+        return self.builder.icmp_unsigned("!=", mask, mask.type(-1))
+
     def as_integers(self) -> "Vector":
         whole = ir.VectorType(INT64, self.value.type.count)
         return self._new(self.builder.bitcast(self.value, whole))
@@ -183,9 +188,8 @@ class Vector:
         That runs only if some lane needs it.
         """
         builder = self.builder
-        mask = builder.bitcast(usual.value, ir.IntType(self.value.type.count))
         before = builder.block
-        with builder.if_then(builder.icmp_unsigned("!=", mask, mask.type(-1)), likely=False):
+        with builder.if_then(usual.any_false(), likely=False):
             mended, after = usual.choose(self, otherwise()), builder.block
         merged = builder.phi(self.value.type)
         merged.add_incoming(self.value, before)

@@ -20,6 +20,8 @@ from kernels.algebra.graph import (
 from kernels.codegen import compiler, dataflow
 from kernels.codegen.interpreter import Formula
 from kernels.codegen.optimise import optimise
+from kernels.codegen.sharing import first_rows
+from kernels.codegen.tape import assemble
 from tests.kernels.codegen.running import run_compiled
 
 INPUTS = X, Y, Z = state("x"), state("y"), state("z")
@@ -142,3 +144,13 @@ def test_work_that_is_seldom_needed_reads_the_rows_as_they_were(copies):
     expected = [y + 1, y / z, np.where(x > 0, x / z, np.where(y > 1.5, y, y / (y / z)) / z)]
     found = run_compiled(results, states, values)
     np.testing.assert_array_equal(found, np.stack(expected, axis=1).reshape(found.shape))
+
+
+def test_a_function_that_is_seldom_needed_lies_in_the_branch():
+    x, y, z = values = np.random.default_rng(0).uniform(1, 2, (3, 70))
+    x[[5, 40]] *= -1
+    node = usually(X, apply("exp", Y), apply("sin", apply("exp", Y)) * apply("log", Z))
+    flow = dataflow.Dataflow(assemble({3: node}, first_rows(INPUTS), 4))
+    assert sum(map(flow.is_call, flow.blocks)) == 1
+    expected = np.where(x > 0, np.exp(y), np.sin(np.exp(y)) * np.log(z))
+    np.testing.assert_allclose(run_compiled([node], INPUTS, values)[0], expected, rtol=1e-13)

@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import sweep
-from kernels.algebra.graph import apply, array, state
+from kernels.algebra.graph import apply, array, state, usually
 from kernels.algebra.indexed import dot, sum_of, unrolled, vector
 from kernels.codegen.dataflow import Dataflow
 from kernels.codegen.interpreter import Formula
@@ -54,6 +54,25 @@ def test_loops_keep_edges_exceptions_and_scattered_operands(may_pack):
         expected[100] = abs(expected[100]) - 7
     found = run_compiled(new, x + y, np.concatenate(values), 3, may_pack)
     np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("may_pack", [False, True])
+@pytest.mark.parametrize("count", [9, 400], ids=["straight", "loops"])
+def test_sums_that_are_seldom_needed_may_be_skipped(count, may_pack):
+    x, (a, b, out) = [state(f"x{i}") for i in range(count)], map(state, ("a", "b", "out"))
+    squares = sum_of([y * y for y in x])
+    seldom = usually(2 * b, sum_of([y * squares for y in x]), squares)
+    new = {i: y + 1 for i, y in enumerate(x)} | {count + 2: out + usually(2 * a, sum_of(x), seldom)}
+    inputs = [*x, a, b, out]
+    flow = Dataflow(assemble(new, first_rows(inputs), count + 3))
+    assert len(flow.skippable) > 2 * count
+    values = np.random.default_rng(3).integers(1, 9, (count + 3, 100))
+    values[count, [40, 41, 99]] = values[count + 1, [3, 41]] = -1
+    old, (first, second, expected) = values[:count], values[count:]
+    for _ in range(2):
+        rare = (old**2).sum(axis=0) * np.where(second > 0, old.sum(axis=0), 1)
+        old, expected = old + 1, expected + np.where(first > 0, old.sum(axis=0), rare)
+    np.testing.assert_array_equal(run_compiled(new, inputs, values, 2, may_pack), [*old, expected])
 
 
 @pytest.mark.parametrize("x", ["x[j]", "log(exp(x[j]))"], ids=["arithmetic", "with functions"])
