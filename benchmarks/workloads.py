@@ -206,20 +206,37 @@ LEVEL_OUTPUTS = {
 }
 
 
-def epidemic_with(output, kind, runs, solver="auto", curve=True):
-    """Work that records an epidemic's size and curve, and one of `LEVEL_OUTPUTS` or None."""
+_AGES = 20
+
+
+def _epidemic(kind):
+    """Its tables, in which `I`, `R` and `new` are those of the whole population."""
+    if kind == "ages":
+        mixing = np.random.default_rng(1).uniform(0.5, 1.5, (_AGES, _AGES)) / 500_000
+        return {
+            "strata": {"age": [f"a{i}" for i in range(_AGES)]},
+            "parameters": {"beta": 0.5, "gamma": 0.2, "mixing[age, age]": mixing.tolist()},
+            "initial": {"s[age]": 499_999 / _AGES, "i[age]": 1 / _AGES},
+            "definitions": {
+                "cases[age]": "beta*s*sum(mixing[age, j]*i[j] for j in age)",
+                **{"I": "sum(i)", "R": "sum(r)", "new": "sum(cases)"},
+            },
+            "equations": {"s[age]": "-cases", "i[age]": "cases - gamma*i", "r[age]": "gamma*i"},
+        }
     lockdown = "ifelse(I > 5000, 0.3, 1) * " if kind == "lockdown" else ""
     equations = {"S": "-new", "I": "new - gamma*I", "R": "gamma*I"}
+    return {
+        "parameters": {"beta": 0.5, "gamma": 0.2},
+        "initial": {"S": 499_999, "I": 1},
+        "definitions": {"new": f"{lockdown}beta*S*I/500000"},
+        "equations": equations | ({"W": "1e5*(I - W)"} if kind == "stiff" else {}),
+    }
+
+
+def epidemic_with(output, kind, runs, solver="auto", curve=True):
+    """Work that records an epidemic's size and curve, and one of `LEVEL_OUTPUTS` or None."""
     outputs = {"size": "final(R)"} | ({"more": LEVEL_OUTPUTS[output]} if output else {})
-    model = sweep.load_model(
-        {
-            "parameters": {"beta": 0.5, "gamma": 0.2},
-            "initial": {"S": 499_999, "I": 1},
-            "definitions": {"new": f"{lockdown}beta*S*I/500000"},
-            "equations": equations | ({"W": "1e5*(I - W)"} if kind == "stiff" else {}),
-            "outputs": outputs,
-        }
-    )
+    model = sweep.load_model(_epidemic(kind) | {"outputs": outputs})
     beta, gamma = np.random.default_rng(0).uniform([0.4, 0.15], [1, 0.25], (runs, 2)).T
     end = {"long": 5000, "lockdown": 1000}.get(kind, 200)
     times, record = (np.linspace(0, end, 51), ["I", *outputs]) if curve else ([end], [*outputs])

@@ -12,14 +12,17 @@ _CASES = [
     ("lockdown", "auto"),
     ("short", "rosenbrock"),
     ("long", "rk4"),
+    ("ages", "auto"),
+    ("ages", "rosenbrock"),
 ]
 
 
 def _cells(kind, solver, curve):
-    work = {x: epidemic_with(x, kind, _RUNS, solver, curve) for x in (None, *LEVEL_OUTPUTS)}
+    runs = _RUNS // 16 if kind == "ages" else _RUNS
+    work = {x: epidemic_with(x, kind, runs, solver, curve) for x in (None, *LEVEL_OUTPUTS)}
     with one_core():
         alone, *others = race(work, rounds=7).values()
-    return alone / _RUNS * 1e6, *(seconds / alone for seconds in others)
+    return alone / runs * 1e6, *(seconds / alone for seconds in others)
 
 
 def measure(folder):

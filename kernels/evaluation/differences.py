@@ -12,7 +12,7 @@ import numpy as np
 
 from kernels.arrays import Flags, Floats, Integers
 from kernels.evaluation.combinations import BEST_POSSIBLE, Combination, Estimate
-from kernels.evaluation.runs import Results, Runs
+from kernels.evaluation.runs import STEPS, Results, Runs
 from kernels.integration.settings import Settings
 from kernels.integration.solution import RESOLUTION
 from kernels.integration.status import Solver, Status
@@ -113,7 +113,7 @@ class DifferenceControl:
 
 
 def _note_step(results: Results, runs: Integers, tighter: Results, chosen: Flags) -> None:
-    """The stored step is one that serves every output, since elasticities take it up."""
-    if (steps := results.diagnostics.get("step")) is not None:
-        shorter = tighter.diagnostics["step"][chosen]
+    """The steps are those that serve every output, since elasticities take them up."""
+    for name in results.diagnostics.keys() & STEPS:
+        steps, shorter = results.diagnostics[name], tighter.diagnostics[name][chosen]
         steps[runs] = np.where(shorter < steps[runs], shorter, steps[runs])

@@ -10,6 +10,8 @@ from kernels.arrays import Array, Flags, Floats, Integers
 from kernels.evaluation.assignments import Ties
 from kernels.language.model import Model
 
+STEPS = ("step", "even_step")  # among the diagnostics, as in `Trajectories`
+
 
 def parameter_leaves(model: Model) -> list[Node]:
     """In the order of the rows of `Runs.values`, of which each takes its `width`."""
@@ -58,7 +60,7 @@ def with_reference(scenarios: Sequence[Runs], position: int) -> list[Runs]:
 
 @dataclass
 class Results:
-    """`values` are (time, run) or (run,). `diagnostics` are (run,), by their stored names.
+    """`values` are (time, run) or (run,). `diagnostics` are (run,), by their usual names.
 
     `errors` has the absolute errors of the values that a combination reads.
     """
@@ -83,5 +85,5 @@ class Results:
         """Keep the worst of each; of the steps the shortest, which serves every output."""
         for name, new in diagnostics.items():
             old = self.diagnostics.get(name)
-            combine = np.fmin if name == "step" else np.fmax
+            combine = np.fmin if name in STEPS else np.fmax
             self.diagnostics[name] = new if old is None else combine(old, new)

@@ -63,10 +63,11 @@ class StepCheck:
     def _step_that_would_do(self, batches: Sequence[Runs]) -> float | None:
         settings = replace(self.settings, step=None, solver=Solver.RK4)
         automatic = Evaluator(self.model, self.nodes, settings)
-        steps = np.concatenate([x.diagnostics["step"] for x in automatic.of_scenarios(batches)])
+        found = automatic.of_scenarios(batches)
+        steps = np.concatenate([x.diagnostics["even_step"] for x in found])
         if np.isnan(steps).any():
             return None
-        # A run's own steps are graded, so the longest of them may not do for all.
+        # A run's own steps are shorter still up to its first stop.
         step = _rounded_down(min(0.8 * steps.min(), (self.settings.step or 0) / 2))
         for _ in range(_TRIES):
             verified = replace(self.settings, step=step, verify=True)

@@ -87,7 +87,8 @@ class TrajectoryOutputs:
         if self._estimated:
             errors = zip(nodes, run.absolute_errors, strict=True)
             results.errors = {x: error for x, error in errors if x in self._estimated}
-        results.note(status=run.status, solver=run.solver, step=run.step, error_estimate=run.error)
+        results.note(status=run.status, solver=run.solver, error_estimate=run.error)
+        results.note(step=run.step, even_step=run.even_step)
         return results
 
 

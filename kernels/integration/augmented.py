@@ -8,7 +8,7 @@ from typing import Self
 from kernels.algebra.graph import ZERO, Node, leaves, state, walk
 from kernels.codegen.optimise import optimise
 from kernels.integration.extrema import largest_magnitude
-from kernels.integration.reductions import carry_reductions
+from kernels.integration.reductions import Peak, carry_reductions
 from kernels.integration.switches import Switches, find_switches
 from kernels.integration.triggers import Triggers
 from kernels.language.model import Event, System
@@ -23,7 +23,7 @@ class AugmentedSystem:
     """What every stepper integrates. Between two switches, its rates are smooth in time.
 
     `series` are read at each stop and `totals` at the end; `positive` should not fall below 0.
-    `peaks` maps the two states that hold a maximum and its time to the expression maximised, and
+    `peaks` maps the states that follow a maximum to the expression maximised, and
     `conditions` those that hold a first and a last time to the condition. `guards` are those of
     the comparisons in `triggers`.
     """
@@ -31,7 +31,7 @@ class AugmentedSystem:
     model_states: Sequence[Node]
     inputs: Sequence[Node]  # the parameters, then the model's states
     rates: Mapping[Node, Node]
-    peaks: Mapping[tuple[Node, Node], Node]
+    peaks: Mapping[Peak, Node]
     conditions: Mapping[tuple[Node, Node], Node]
     initial: Mapping[Node, Node]  # of the states that are not the model's
     events: Sequence[Event]
@@ -95,9 +95,14 @@ class AugmentedSystem:
         return [*self.peaks.values(), *self.conditions.values(), *self.guards]
 
     @cached_property
+    def read_at_the_end(self) -> set[Node]:
+        """The states that some total reads, or the control of its error."""
+        return {*leaves(self.totals, "state"), *(x.error for x in self.peaks)}
+
+    @cached_property
     def peak_times(self) -> set[Node]:
-        """The states that hold the time of a maximum, of those that some output reads."""
-        return {time for _, time in self.peaks}.intersection(leaves(self.totals, "state"))
+        """Those of them that hold the time of a maximum."""
+        return {x.time for x in self.peaks} & self.read_at_the_end
 
     @cached_property
     def stage_nodes(self) -> list[Node]:

@@ -26,6 +26,7 @@ class Trajectories:
     status: Integers
     solver: Integers
     step: Floats  # the longest; NaN unless RK4 made the run
+    even_step: Floats  # one that would do throughout, in place of a mesh
     error: Floats  # the estimate of the global relative error
     steps: Floats  # in the last pass
     refinement: Floats  # how many times finer that pass was than the first
@@ -54,7 +55,7 @@ class Batch:
         count = inputs.shape[1]
         self.status = np.full(count, Status.NOT_FINITE, np.int8)
         self.solver = np.full(count, settings.solver or Solver.RK4, np.int8)
-        self.error, self.refinement = np.full((2, count), np.nan)
+        self.error, self.refinement, self.early_step = np.full((3, count), np.nan)
         self._previous = Solution.empty(system, self.stops, count) if pointwise else None
         self._distance = np.full(count, np.nan)
 
@@ -112,7 +113,9 @@ class Batch:
         series[..., failed] = totals[:, failed] = np.nan
         has_step = (self.solver == Solver.RK4) & ~np.isnan(self.refinement)
         step = np.where(has_step, result.summary.longest_step, np.nan)
-        diagnostics = status, self.solver, step, self.error, result.steps, self.refinement
+        early = self.early_step / self.refinement
+        steps = step, np.where(early < step, early, step)
+        diagnostics = status, self.solver, *steps, self.error, result.steps, self.refinement
         return Trajectories(series, totals, *diagnostics, self._absolute_errors(times))
 
     @np.errstate(all="ignore")

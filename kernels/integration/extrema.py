@@ -10,5 +10,10 @@ def least(nodes: Iterable[Node], initial: Node) -> Node:
     return reduce(lambda so_far, node: apply("least", node, so_far), nodes, initial)
 
 
+def greater(node: Node, so_far: Node) -> Node:
+    """In one instruction, once it is compiled."""
+    return -apply("least", -node, -so_far)
+
+
 def largest_magnitude(nodes: Iterable[Node], initial: Node = ZERO) -> Node:
     return reduce(lambda so_far, node: where(abs(node) - so_far, abs(node), so_far), nodes, initial)

@@ -8,20 +8,30 @@ from kernels.algebra.graph import INFINITY, ONE, ZERO, Node, apply, where
 from kernels.integration.singularities import finite_or
 
 _NEWTON_STEPS = 3
+_TINY = 1e-300  # so that a constant passes
 
 
 class Hermite(NamedTuple):
-    """One cubic in each lane."""
+    """One cubic in each lane.
+
+    It may have a term `quartic` s^2 (1 - s)^2 as well, which corrects its values and crossings.
+    """
 
     x0: Node
     d0: Node
     x1: Node
     d1: Node
+    quartic: Node = ZERO
+
+    def with_curvature(self, second_derivative: Node) -> "Hermite":
+        """The quartic that has this at the start too. It is of fifth order."""
+        square, _ = self._coefficients
+        return self._replace(quartic=finite_or(0.5 * second_derivative - square, ZERO))
 
     @property
     def _coefficients(self) -> tuple[Node, Node]:
         """Of the square and of the cube."""
-        x0, d0, x1, d1 = self
+        x0, d0, x1, d1, _ = self
         return 3 * (x1 - x0) - 2 * d0 - d1, d0 + d1 - 2 * (x1 - x0)
 
     @property
@@ -32,7 +42,10 @@ class Hermite(NamedTuple):
         if s is ZERO or s is ONE or self.is_flat:
             return self.x1 if s is ONE else self.x0
         square, cube = self._coefficients
-        return self.x0 + s * (self.d0 + s * (square + s * cube))
+        return self.x0 + s * (self.d0 + s * (square + s * cube)) + self._correction(s)
+
+    def _correction(self, s: Node) -> Node:
+        return ZERO if self.quartic is ZERO else self.quartic * (s * (s - 1)) * (s * (s - 1))
 
     def area(self, s: Node) -> Node:
         """The integral from 0 to s."""
@@ -41,22 +54,24 @@ class Hermite(NamedTuple):
         square, cube = self._coefficients
         return s * (self.x0 + s * (0.5 * self.d0 + s * ((1 / 3) * square + s * (0.25 * cube))))
 
+    @property
+    def _bend(self) -> Node:
+        """Four times as far as it strays from its chord, taken as a parabola.
+
+        Every step asks this, so it does without the slope at the end, which costs a fifth stage.
+        """
+        return self.d0 - (self.x1 - self.x0)
+
     def clearance(self) -> Node:
         """Above 0 if it keeps so far to one side of 0 that it neither crosses nor `grazes` it.
 
-        It lies between its Bezier points, which are within a third of a slope from its ends.
+        A parabola can do either only if the product of its ends is below 0.4 of the bend squared.
         """
-        return abs(self.x0 + self.x1) - abs(self.x1 - self.x0) - (2 / 3) * self._slopes
+        return self.x0 * self.x1 - self._bend * self._bend
 
     def has_no_top_above(self, height: Node) -> Node:
-        """Above 0 if it is monotone, or stays below that height."""
-        rise = self.x1 - self.x0
-        is_monotone = abs(rise) - abs(self.d0 - rise) - abs(self.d1 - rise)
-        return where(is_monotone, 1, height - self.x0 - abs(rise) - self._slopes)
-
-    @property
-    def _slopes(self) -> Node:
-        return abs(self.d0) + abs(self.d1)
+        """Above 0 if it is monotone, or stays below a `height` that neither end exceeds."""
+        return (height - self.x0) + (height - self.x1) - 3 * abs(self._bend) + _TINY
 
     def maximum(self) -> tuple[Node, Node]:
         """Value and position of the local maximum in (0, 1); `(x0, 0)` if there is none."""
@@ -70,7 +85,7 @@ class Hermite(NamedTuple):
 
         That is the root of the parabola with this start that meets the cubic where it is negative.
         """
-        depth, bottom = Hermite(*(-x for x in self)).maximum()
+        depth, bottom = Hermite(-self.x0, -self.d0, -self.x1, -self.d1).maximum()
         end, value = where(depth, bottom, 1), where(depth, -depth, self.x1)
         slope = self.d0 * end
         curvature = value - self.x0 - slope
@@ -101,11 +116,27 @@ class Hermite(NamedTuple):
         (a, b, discriminant), (_, cube) = self._parabola, self._coefficients
         radical = apply("sqrt", discriminant)
         slope = where(b, radical, -radical)  # at the root that is nearer to 0
-        q, gain = -0.5 * (b + slope), cube * slope / (discriminant + 0.2 * abs(a * cube))
+        q, gain = -0.5 * (b + slope), slope / (discriminant + 0.2 * abs(a * cube))
         near, far = _clamped(self.x0 / q), _clamped(q / a)
         return [
-            _clamped(s - k * (s * (s - 0.5) * (s - 1))) for s, k in ((near, gain), (far, -gain))
+            _clamped(s - k * (cube * (s * (s - 0.5) * (s - 1)) + self._correction(s)))
+            for s, k in ((near, gain), (far, -gain))
         ]
+
+    @property
+    def error(self) -> Node:
+        """The most that the quartic term adds: a bound on the error with it."""
+        return abs(self.quartic) * (1 / 16)
+
+    def error_of_crossing(self, elapsed: Node) -> Node:
+        """How far that `error` moves a crossing in (0, 1); 0 if there is none.
+
+        It is relative to half the time `elapsed`, or to that between two crossings if less.
+        """
+        a, b, discriminant = self._parabola
+        slope, ends = apply("sqrt", discriminant), self.x0 * self.x1
+        crosses = where(ends, -b * (b + 2 * a), -ends)
+        return where(crosses, self.error / slope * (2 / elapsed + abs(a) / slope), 0)
 
     def grazes(self) -> Node:
         """Above 0 if it turns so near to 0 that a shorter step might show two crossings."""

@@ -12,6 +12,7 @@ from kernels.integration.batch import Batch, Trajectories
 from kernels.integration.control.richardson import deciding_states
 from kernels.integration.control.selection import SolverSelection
 from kernels.integration.lags import LaggedSeries
+from kernels.integration.mesh import Mesh
 from kernels.integration.settings import Settings
 from kernels.integration.solution import error_norm
 from kernels.integration.solvers import FixedStepSolver
@@ -72,7 +73,8 @@ class Integrator:
     def _run_at(self, batch: Batch, runs: Integers, steps: Floats) -> None:
         everyone = len(runs) == len(batch.status)
         inputs = batch.inputs if everyone else batch.inputs[:, runs]
-        solve = partial(self.rk4.solve, inputs, batch.stops, steps, graded=not batch.settings.step)
+        mesh, graded = Mesh.even(steps), not batch.settings.step
+        solve = partial(self.rk4.solve, inputs, batch.stops, mesh, graded=graded)
         result = batch.completed(solve(1))
         if everyone:
             batch.latest = result

@@ -23,6 +23,8 @@ class Header(NamedTuple, Generic[T]):
     next_switch: T
     signature: T  # changes where a switch happens that has no formula
     base_step: T
+    early_step: T  # in its place, up to `early_end`
+    early_end: T
     longest_step: T
     steps_taken: T
     segments: T
@@ -37,6 +39,7 @@ class Header(NamedTuple, Generic[T]):
 # Each field as the index of its row, for drivers, and as a leaf of a graph, for controllers.
 ROW: Header[int] = Header(*range(len(Header._fields)))
 LEAF: Header[Node] = Header(*(state(f"${name}$") for name in Header._fields))._replace(now=TIME)
+START_TIME = state("$start$")  # of the run; among the variables
 
 
 class Layout:

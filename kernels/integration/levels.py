@@ -12,6 +12,7 @@ from typing import Self
 from kernels.algebra.derivatives import changes_smoothly
 from kernels.algebra.graph import (
     ONE,
+    TIME,
     TRIGONOMETRY,
     ZERO,
     Node,
@@ -26,7 +27,9 @@ from kernels.algebra.graph import (
     walk,
     where,
 )
+from kernels.integration.extrema import greater
 from kernels.integration.hermite import Arc, Hermite, Uncut, smallest
+from kernels.integration.layout import START_TIME
 from kernels.integration.steppers.stepper import HermitePiece
 from kernels.integration.switches import BENDS, branches
 
@@ -87,14 +90,18 @@ class Levels:
     def uncut(self, piece: HermitePiece, held: Node) -> Uncut:
         """What `arcs` comes to in nearly every step, at a fraction of its cost."""
         cubics = {side: piece.interpolant(margin) for side, margin in self.margins.items()}
-        sides = {side: cubic.x0 for side, cubic in cubics.items()}
+        sides = {side: where(cubic.x0, 1, -1) for side, cubic in cubics.items()}
         arc = piece.arc(Hermite(*substitute(piece.interpolant(held), sides)))
         return Uncut(smallest(cubic.clearance() for cubic in cubics.values()), [arc])
 
-    def grazes(self, piece: HermitePiece) -> list[Node]:
-        """For each level, what is above 0 if the piece turns back just short of it."""
-        cubics = map(piece.interpolant, self.margins.values())
-        return [usually(cubic.clearance(), ZERO, cubic.grazes()) for cubic in cubics]
+    def crossing_error(self, piece: HermitePiece, so_far: Node) -> Node:
+        """The largest relative error of a crossing; 1 if the piece turns just short of a level."""
+        elapsed = (piece.end[TIME] - START_TIME) / piece.length
+        for cubic in map(piece.interpolant, self.margins.values()):
+            error = cubic.error_of_crossing(elapsed) if piece.is_quartic else ZERO
+            worst = greater(where(cubic.grazes(), 1, error), so_far)
+            so_far = usually(cubic.clearance(), so_far, worst)
+        return so_far
 
 
 def addends(x: Node) -> list[Node]:

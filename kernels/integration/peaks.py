@@ -1,38 +1,45 @@
 """Maxima, and the times at which a condition holds, from the arcs of a stepper's dense output."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
 
 from kernels.algebra.graph import INFINITY, ONE, ZERO, Node, apply, usually, where
+from kernels.integration.extrema import greater
 from kernels.integration.hermite import Arc, Uncut, smallest
 
 Pair = tuple[Node, Node]
 
 
-def updated_peak(arcs: Sequence[Arc], uncut: Uncut, height: Node, time: Node) -> Pair:
-    """The maximum and its time after a step, given those before it."""
-    tops = (arc.cubic.has_no_top_above(height) for arc in uncut.arcs)
-    at_the_ends = _highest(_candidates(uncut.arcs, inside=False), height, time)
-    anywhere = _highest(_candidates(arcs, inside=True), height, time)
-    return _usually(smallest([uncut.clearance, *tops]), at_the_ends, anywhere)
+def updated_peak(
+    arcs: Sequence[Arc], uncut: Uncut, height: Node, time: Node, error: Node
+) -> list[Node]:
+    """The maximum, its time and the largest error of a candidate, from those before the step."""
+    ends = [(arc.cubic.at(s), arc.time(s)) for arc in uncut.arcs for s in (ZERO, ONE)]
+    at_an_end = _highest(ends, height, time)
+    tops = (arc.cubic.has_no_top_above(at_an_end[0]) for arc in uncut.arcs)
+    anywhere = _highest(_candidates(arcs), height, time)
+    errors = (arc.cubic.error for arc in arcs if arc.cubic.quartic is not ZERO)
+    worst = reduce(lambda so_far, x: greater(x, so_far), errors, error)
+    return _usually(smallest([uncut.clearance, *tops]), (*at_an_end, error), (*anywhere, worst))
 
 
 def _highest(candidates: Iterable[Pair], height: Node, time: Node) -> Pair:
     for value, moment in candidates:
-        height, time = where(value - height, value, height), where(value - height, moment, time)
+        height, time = greater(value, height), where(value - height, moment, time)
     return height, time
 
 
-def _usually(margin: Node, positive: Pair, otherwise: Pair) -> Pair:
-    return usually(margin, positive[0], otherwise[0]), usually(margin, positive[1], otherwise[1])
+def _usually(margin: Node, positive: Sequence[Node], otherwise: Sequence[Node]) -> list[Node]:
+    return [usually(margin, a, b) for a, b in zip(positive, otherwise, strict=True)]
 
 
-def _candidates(arcs: Sequence[Arc], inside: bool) -> Iterator[Pair]:
+def _candidates(arcs: Sequence[Arc]) -> Iterator[Pair]:
     """Where the curve may be highest, as (value, time): at an end of an arc, or inside one."""
     for i, arc in enumerate(arcs):
         cubic, a, b = arc.cubic, arc.a, arc.b
         if not i or a is not ZERO or cubic.x0 is not arcs[i - 1].cubic.x1:
             yield cubic.at(a), arc.time(a)
-        if inside and not cubic.is_flat:
+        if not cubic.is_flat:
             value, s = cubic.maximum()
             whole = a is ZERO and b is ONE
             yield value if whole else where((s - a) * (b - s), value, -INFINITY), arc.time(s)
@@ -42,8 +49,8 @@ def _candidates(arcs: Sequence[Arc], inside: bool) -> Iterator[Pair]:
             yield cubic.at(b), arc.time(b)
 
 
-def updated_times(arcs: Sequence[Arc], uncut: Uncut, first: Node, last: Node) -> Pair:
-    """The first and last time at which a condition held. `last` stays NaN once it is undefined.
+def updated_times(arcs: Sequence[Arc], uncut: Uncut, first: Node, last: Node) -> list[Node]:
+    """The first and last time at which a condition held. Each stays NaN once that is undefined.
 
     While a run slides along the condition's level, its truth is between 0 and 1, and it holds.
     """
@@ -53,6 +60,6 @@ def updated_times(arcs: Sequence[Arc], uncut: Uncut, first: Node, last: Node) ->
 def _times(arcs: Sequence[Arc], first: Node, last: Node) -> Pair:
     for arc in arcs:
         truth = arc.cubic.x0 + arc.cubic.x1
-        first = where(truth, apply("least", arc.time(arc.a), first), first)
+        first = where(truth, apply("least", arc.time(arc.a), first), first) + 0 * truth
         last = where(truth, where(last + INFINITY, arc.time(arc.b), last), last) + 0 * truth
     return first, last

@@ -47,7 +47,7 @@ class Scheme:
     constants: Sequence[Node] = ()  # that get a row each
     spare_rows: int = 0
     below_floor: Node = ZERO
-    grazed: Node = ZERO
+    location_error: Node = ZERO
     largest: Mapping[Node, Node] = field(default_factory=dict)  # each state's magnitude so far
 
 
@@ -164,7 +164,7 @@ def _ending(system: AugmentedSystem, scheme: Scheme) -> list[Node]:
         finite=where(total(0 * x for x in system.rates) + 1 - LEAF.failed, 1, 0),
         negative=where(-lowest - _ROUNDING * size, 1, 0),
         below_floor=scheme.below_floor,
-        grazed=scheme.grazed,
+        location_error=scheme.location_error,
         endless=system.triggers.endless,
         longest_step=LEAF.longest_step,
         steps_taken=LEAF.steps_taken,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from kernels.algebra.derivatives import magnitudes
 from kernels.algebra.graph import (
@@ -23,14 +24,21 @@ from kernels.algebra.graph import (
     walk,
     where,
 )
-from kernels.integration.layout import LEAF
+from kernels.integration.layout import LEAF, START_TIME
 from kernels.integration.switches import JUMPS
 from kernels.language.model import Event
 
 # A curve that ends this close to its top is still there: rounding must not pick the time.
 _PLATEAU = 1e-10
-_START = state("$start$")
 _NEVER = number(-1e300)
+
+
+class Peak(NamedTuple):
+    """The states that follow a maximum."""
+
+    height: Node
+    time: Node
+    error: Node  # of the dense output on which it was looked for, where that is known
 
 
 @dataclass
@@ -40,9 +48,9 @@ class Reductions:
     totals: list[Node] = field(default_factory=list)  # in terms of the carried states
     watched: list[Node] = field(default_factory=list)  # what is reduced
     rates: dict[Node, Node] = field(default_factory=dict)
-    initial: dict[Node, Node] = field(default_factory=lambda: {_START: TIME})
+    initial: dict[Node, Node] = field(default_factory=lambda: {START_TIME: TIME})
     events: list[Event] = field(default_factory=list)
-    peaks: dict[Node, tuple[Node, Node]] = field(default_factory=dict)  # its height and its time
+    peaks: dict[Node, Peak] = field(default_factory=dict)
     conditions: dict[Node, tuple[Node, Node]] = field(default_factory=dict)  # first and last time
     integrated_terms: dict[Node, Node] = field(default_factory=dict)
 
@@ -67,7 +75,8 @@ def _value_at_end(node: Node, found: Reductions) -> Node:
         found.rates[integral] = x
         found.watched.append(integral)
         if subtracts(x):  # at rest, where this matters, its terms are what they always were
-            found.integrated_terms[integral] = abs(integral) + (TIME - _START) * magnitudes([x])[0]
+            terms = (TIME - START_TIME) * magnitudes([x])[0]
+            found.integrated_terms[integral] = abs(integral) + terms
         return integral
     if node.op in TIMES_OF_A_CONDITION:
         first, last = _times_of(ifelse(x, 1, 0), found)
@@ -80,8 +89,8 @@ def _value_at_end(node: Node, found: Reductions) -> Node:
     if node.op == "at":
         return _captured(x, node.args[1], found)
     if x not in found.peaks:
-        found.peaks[x] = found.carry(-INFINITY), found.carry(TIME)
-    height, time = found.peaks[x]
+        found.peaks[x] = Peak(*map(found.carry, (-INFINITY, TIME, ZERO)))
+    height, time, _ = found.peaks[x]
     undefined = 0 * height  # NaN if x was ever undefined, else 0
     if node.op == "peak":
         return where(x - height, x, height + undefined)
@@ -93,11 +102,10 @@ def _times_of(truth: Node, found: Reductions) -> tuple[Node, Node]:
     if truth not in found.conditions:
         found.conditions[truth] = found.carry(INFINITY), found.carry(_NEVER)
     first, last = found.conditions[truth]
-    undefined = 0 * last + 0 * truth
-    first = where(_past_the_start(first), first, _START)
-    first, last = where(truth, apply("least", TIME, first), first), where(truth, TIME, last)
-    if_ever = where(last - _NEVER, undefined, NAN)
-    return first + if_ever, last + if_ever
+    first = where(truth, apply("least", TIME, first), first)
+    first = where(_past_the_start(first), first, START_TIME) + 0 * first
+    last = where(truth, TIME, where(last - _NEVER, last, NAN)) + 0 * last
+    return first + 0 * truth, last + 0 * truth
 
 
 def _captured(x: Node, time: Node, found: Reductions) -> Node:
@@ -111,11 +119,11 @@ def _captured(x: Node, time: Node, found: Reductions) -> Node:
 
 
 def _time_of_top(x: Node, height: Node, time: Node) -> Node:
-    time = where(_past_the_start(time), time, _START)  # not the start plus rounding
-    still_there = where(time - _START, x - height + _PLATEAU * abs(height), x - height)
+    time = where(_past_the_start(time), time, START_TIME)  # not the start plus rounding
+    still_there = where(time - START_TIME, x - height + _PLATEAU * abs(height), x - height)
     return where(still_there, TIME, time)
 
 
 def _past_the_start(time: Node) -> Node:
     """A margin for `where`."""
-    return time - _START - LEAF.resolution
+    return time - START_TIME - LEAF.resolution

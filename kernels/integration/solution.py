@@ -33,13 +33,13 @@ class Stops:
 
 
 class Summary(NamedTuple, Generic[T]):
-    """What a run says about itself. The first five are 1 or 0."""
+    """What a run says about itself. The first four are 1 or 0."""
 
     finite: T
     negative: T
     below_floor: T  # whether a state became too small for the adaptive solver to follow closely
-    grazed: T  # whether it came so near to a level that a shorter step might cross it
     endless: T  # whether its events fired without end, which no finer pass can mend
+    location_error: T  # relative, of the crossings and peaks inside steps; 1 if one may be missed
     longest_step: T
     steps_taken: T
 

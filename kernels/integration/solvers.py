@@ -11,6 +11,7 @@ from kernels.integration.control.fixed import fixed_step
 from kernels.integration.control.richardson import RichardsonEstimator
 from kernels.integration.drivers.asynchronous import Occupancy, integrate_asynchronously
 from kernels.integration.drivers.lockstep import integrate_in_lockstep
+from kernels.integration.mesh import Mesh
 from kernels.integration.program import Program, Scheme
 from kernels.integration.solution import Solution, Stops
 from kernels.integration.state_switches import StateSwitches
@@ -20,7 +21,7 @@ from kernels.integration.steppers.stages import Stages
 
 
 class FixedStepSolver:
-    """RK4 in equal steps. The whole step is one kernel."""
+    """RK4 in equal steps between two stops. The whole step is one kernel."""
 
     def __init__(self, system: AugmentedSystem) -> None:
         stepper = RK4(system.rates, system.watched)
@@ -28,15 +29,15 @@ class FixedStepSolver:
         self.estimator = RichardsonEstimator.of(stepper, system)
 
     def solve(
-        self, inputs: Floats, stops: Stops, base_steps: Floats, refinement: int, graded: bool
+        self, inputs: Floats, stops: Stops, mesh: Mesh, refinement: int, graded: bool
     ) -> Solution:
-        """One pass over `inputs`, (parameter and state, run), at `base_steps / refinement`."""
+        """One pass over `inputs`, (parameter and state, run), on the mesh refined."""
         program, inputs = self.program, np.ascontiguousarray(inputs)
         result = Solution.empty(program.system, stops, inputs.shape[1])
         integrate_in_lockstep(
             *program.in_lockstep(inputs),
             inputs,
-            np.ascontiguousarray(base_steps),
+            mesh,
             refinement,
             graded,
             stops.times,

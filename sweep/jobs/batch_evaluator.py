@@ -124,6 +124,13 @@ class BatchEvaluator:
         """The second half of a call."""
         return [self._named(x, len(scenarios[0])) for x in self._evaluator.of_scenarios(scenarios)]
 
+    def with_even_steps(
+        self, scenarios: Sequence[Runs]
+    ) -> list[tuple[dict[str, Array], Floats | None]]:
+        """As `evaluate`, with a step at which to repeat each run, if any is integrated."""
+        found = self._evaluator.of_scenarios(scenarios)
+        return [(self._named(x, len(scenarios[0])), x.diagnostics.get("even_step")) for x in found]
+
     def step_warning(self, values: Floats, scenario_names: Sequence[str] = ()) -> str | None:
         """A sentence if the user's `step` misses the tolerance in any of these runs."""
         return self._step_check(self.resolve(values), scenario_names)

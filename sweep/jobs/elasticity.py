@@ -1,6 +1,6 @@
 """Elasticities at the baseline, d ln(output) / d ln(parameter), by central differences.
 
-The perturbed runs take the baseline's own steps, so the solver's error cancels instead of
+The perturbed runs all take one step, the baseline's, so the solver's error cancels instead of
 being divided by the perturbation.
 """
 
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from kernels.arrays import Floats
-from kernels.evaluation.runs import Runs, with_reference
+from kernels.evaluation.runs import with_reference
 from sweep.cube.tiling import Tile, Tiling
 from sweep.cube.variable import Variable
 from sweep.experiment import variables
@@ -77,12 +77,12 @@ class Elasticities(Stage):
         # At each point: no perturbation, then each parameter up, then each down.
         factors = 1 + _PERTURBATION * np.hstack([np.zeros((len(chosen), 1)), chosen, -1.0 * chosen])
         count, variants = points.shape[1], factors.shape[1]
-        baselines = usual.evaluate(tight.resolve(given))
+        baselines, steps = zip(*usual.with_even_steps(tight.resolve(given)), strict=True)
         perturbed = tight.resolve(given.repeat(variants, axis=1), np.tile(factors, count))
-        scenarios: list[Runs] = []
-        for runs, baseline in zip(perturbed, baselines, strict=True):
-            steps = baseline["step"].repeat(variants) if "step" in baseline else None
-            scenarios.append(replace(runs, steps=steps))
+        scenarios = [
+            replace(runs, steps=None if own is None else own.repeat(variants))
+            for runs, own in zip(perturbed, steps, strict=True)
+        ]
         results = tight.evaluate(with_reference(scenarios, experiment.reference))
         arrays = {}
         for name in self.variables:

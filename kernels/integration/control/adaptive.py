@@ -201,9 +201,9 @@ class AdaptiveControl:
         for sliding, margin in self._switches.held_margins.items():
             (before,), (after,) = (substitute([margin], at) for at in ({TIME: START}, step.end))
             yield where(sliding, (after - before) / _scale_of(margin, scales), 0)
-        for (height, _), x in self._system.peaks.items():
+        for (height, *_), x in self._system.peaks.items():
             values, error = _interpolation_error(x, step)
-            highest = reduce(_most, values)
+            highest = reduce(_most, [*(arc.cubic.maximum()[0] for arc in step.arcs(x)), *values])
             size = largest_magnitude(values, _scale_of(x, scales))
             if_higher = _most(_error_in_time_of_top(x, step, error, error / size), error / size)
             yield where(height - highest - 32 * error, 0, if_higher)

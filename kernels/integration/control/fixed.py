@@ -7,9 +7,10 @@ before that step, and the next one ends at the crossing.
 from kernels.algebra.graph import ZERO, Node, where
 from kernels.integration.augmented import AugmentedSystem
 from kernels.integration.control.step_update import apply_step
+from kernels.integration.extrema import largest_magnitude
 from kernels.integration.layout import LEAF
 from kernels.integration.program import Scheme
-from kernels.integration.steppers.stepper import GRAZED, Step, Stepper
+from kernels.integration.steppers.stepper import CROSSING_ERROR, Step, Stepper
 from kernels.integration.triggers import SCHEDULED, first_crossing
 
 _UNSCHEDULED = 1e300
@@ -24,8 +25,9 @@ def fixed_step(system: AugmentedSystem, stepper: Stepper) -> Scheme:
         updates = _up_to_a_crossing(system, step, t)
     else:
         updates = apply_step(system, step, left) | {left: left - 1}
-    grazed = GRAZED if GRAZED in step.flags else ZERO
-    return Scheme(updates, initial=dict.fromkeys(step.flags, ZERO), grazed=grazed)
+    of_peaks = (x.error / x.height for x in system.peaks)
+    error = largest_magnitude(of_peaks, CROSSING_ERROR if CROSSING_ERROR in step.flags else ZERO)
+    return Scheme(updates, initial=dict.fromkeys(step.flags, ZERO), location_error=error)
 
 
 def _up_to_a_crossing(system: AugmentedSystem, step: Step, t: Node) -> dict[Node, Node]:

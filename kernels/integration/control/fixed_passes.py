@@ -5,11 +5,15 @@ import numpy as np
 from kernels.arrays import Flags, Floats, Integers
 from kernels.integration.batch import Batch
 from kernels.integration.control.step_halving import StepHalving
+from kernels.integration.mesh import Mesh
 from kernels.integration.solution import Solution
 from kernels.integration.solvers import FixedStepSolver
 from kernels.integration.status import Solver
 
-_STEPS_TO_TRUST_A_ZERO = 2**15
+_STEPS_TO_END_DOUBT = 2**15
+_BOUND_OVER_ERROR = 4  # at least, where the bound on a location's error is below `_UNRESOLVED`
+_UNRESOLVED = 1e-2
+_DIVISOR_FOR_TWO_PASSES = 3
 _SHARE_IF_OVERFLOWING = 1 / 8  # of the most steps: such a run is more likely to blow up than not
 _DEARER_IF_OVERFLOWING = 8  # times its next pass, since nothing shows how short a step it needs
 _FARTHEST_FORECAST = (
@@ -24,32 +28,47 @@ class FixedPasses(StepHalving):
         self,
         batch: Batch,
         solver: FixedStepSolver,
-        first_steps: Floats,
+        mesh: Mesh,
         most_steps: int,
     ) -> None:
         super().__init__(batch, solver.estimator)
-        self._solver, self._first_steps, self._most_steps = solver, first_steps, most_steps
-        steps = np.maximum(batch.stops.span / first_steps, len(batch.stops.times) - 1)
+        self._solver, self._mesh, self._most_steps = solver, mesh, most_steps
+        stops = batch.stops
+        steps = np.maximum(mesh.steps(stops.times[0], stops.span), len(stops.times) - 1)
         self.cost = np.where(2 * steps <= most_steps, steps * self.estimator.least_work, np.inf)
-        self._limits = np.empty(len(first_steps))
+        self._limits = np.empty(len(steps))
 
     def attempt(self, runs: Integers, limits: Floats) -> None:
         """Solve the runs, but give each up once the steps still to come are forecast to exceed
         its limit."""
         self._limits[runs], self.batch.solver[runs] = limits, Solver.RK4
+        self.batch.early_step[runs] = self._mesh.early_step[runs]
         # Lanes wait for the slowest in their block, so similar steps go together.
-        self.refine(runs[np.argsort(self._first_steps[runs])])
+        self.refine(runs[np.argsort(self._mesh.step[runs])])
 
     def solve(self, runs: Integers, refinement: int) -> Solution:
         inputs, stops = self.batch.inputs.take(runs, axis=1), self.batch.stops
-        return self._solver.solve(inputs, stops, self._first_steps[runs], refinement, graded=True)
+        return self._solver.solve(inputs, stops, self._mesh.take(runs), refinement, graded=True)
 
-    def doubtful(self, solution: Solution) -> Flags:
-        """`integral(max(I - beds, 0))` is 0 in every pass that steps over a short excess."""
-        doubtful = solution.summary.grazed > 0
+    def estimate(
+        self, runs: Integers, coarse: Solution, finest: Solution, differences: Floats
+    ) -> Floats:
+        """Early steps are chosen so that two passes just suffice. Two alone then count for less."""
+        alone = (self._mesh.early_end[runs] > -np.inf) & (differences[1] == np.inf)
+        least = np.where(alone, differences[0] / _DIVISOR_FOR_TWO_PASSES, 0)
+        return np.maximum(self.estimator.error(differences), least)
+
+    def doubtful(self, solution: Solution, refinement: int) -> Flags:
+        """The error of what is located inside a step is erratic, so passes can agree by luck.
+
+        And `integral(max(I - beds, 0))` is 0 in every pass that steps over a short excess.
+        """
+        allowed = min(_BOUND_OVER_ERROR * self.batch.settings.tolerance, _UNRESOLVED)
+        doubtful = solution.summary.location_error > allowed
         if self.estimator.is_rough:
             doubtful |= self.batch.zeros(solution).any(axis=0)
-        return doubtful & (solution.steps < min(_STEPS_TO_TRUST_A_ZERO, self._most_steps // 2))
+        is_coarse = solution.steps < min(_STEPS_TO_END_DOUBT, self._most_steps // 2)
+        return doubtful & (is_coarse | (refinement <= 2))
 
     def goes_on(self, runs: Integers, refinement: int, last: Solution, error: Floats) -> Flags:
         upcoming = 2 * np.maximum(last.steps, refinement)

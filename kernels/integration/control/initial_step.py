@@ -21,6 +21,7 @@ from kernels.algebra.graph import (
 from kernels.algebra.indexed import is_indexed_sum
 from kernels.arrays import Floats
 from kernels.codegen.interpreter import Formula
+from kernels.integration.mesh import Mesh
 from kernels.language.model import System
 
 _FEWEST_STEPS, _FEWEST_STEPS_IF_EVENTFUL = 16, 256
@@ -28,11 +29,13 @@ _STABLE = 2.5  # step times rate; RK4 is stable up to 2.78
 # An error in a decay fades, but one in a growth or an oscillation lasts. Those rates count for
 # more, or two passes that are both far too coarse could agree.
 _LASTING = 5.25
+# An outbreak from a few cases sets the timing of all that follows, and is over within some e-folds
+# of its first growth. At so many steps to each, the second pass times it to 1e-6.
+_E_FOLDS, _STEPS_PER_E_FOLD = 24, 12
 
 
 class InitialStep:
-    """Choose each run's initial step from a rough spectral radius of the Jacobian and the forcing
-    time scale."""
+    """Each run's first steps, from the Jacobian at its start and the time scale of its forcing."""
 
     def __init__(
         self,
@@ -46,37 +49,61 @@ class InitialStep:
         self._fewest = _FEWEST_STEPS_IF_EVENTFUL if forced or rough else _FEWEST_STEPS
         self._fewest_adaptive = _FEWEST_STEPS_IF_EVENTFUL if forced else 1
         forcing = [x for x in walk([*system.rates.values(), *totals]) if x.reads == Reads.TIME]
-        rates = [_largest(_state_rates(system)), _largest(map(_forcing_rate, forcing))]
+        rates = [*_state_rates(system), _largest(map(_forcing_rate, forcing))]
         self._rates = Formula(rates, [*parameters, *system.states], [TIME])
 
-    def __call__(self, inputs: Floats, start: float, span: float) -> tuple[Floats, Floats]:
-        """RK4's first step, and the longest that any method may take."""
-        states, forcing = self._rates(inputs, np.full((1, inputs.shape[1]), start))
+    def __call__(
+        self, inputs: Floats, start: float, span: float, tolerance: float
+    ) -> tuple[Mesh, Floats]:
+        """RK4's first steps, and the longest that any method may take."""
+        states, growth, forcing = self._rates(inputs, np.full((1, inputs.shape[1]), start))
         steps = np.maximum(np.maximum(forcing * span, states * span / _STABLE), self._fewest)
-        return span / steps, span / np.maximum(forcing * span, self._fewest_adaptive)
+        step = span / steps
+        # The error goes as the step to the fourth. Later passes serve a tighter tolerance.
+        per_e_fold = _STEPS_PER_E_FOLD * min(1e-6 / tolerance, 1) ** 0.25
+        finer = growth * per_e_fold * step > 1
+        e_fold = 1 / np.where(finer, growth, 1)
+        mesh = Mesh(
+            step,
+            early_step=np.where(finer, e_fold / per_e_fold, step),
+            early_end=np.where(finer, start + _E_FOLDS * e_fold, -np.inf),
+        )
+        return mesh, span / np.maximum(forcing * span, self._fewest_adaptive)
 
 
-def _state_rates(system: System) -> list[Node]:
-    """Rough sizes of the Jacobian's eigenvalues, from its diagonal and its cycles of length 2."""
+def _state_rates(system: System) -> tuple[Node, Node]:
+    """Roughly the Jacobian's spectral radius, weighted, and the fastest growth that it shows.
+
+    Both are from its diagonal and its cycles of length 2.
+    """
     found = outermost(system.rates.values(), is_indexed_sum)
     sums = [x for x in found if x.reads & Reads.STATE]
     rows = gradients(system.rates.values(), [*system.states, *sums])
     jacobian = dict(zip(system.states, rows, strict=True))
     position = {x: i for i, x in enumerate(system.states)}
     own = [row[x] for x, row in jacobian.items() if x in row]
-    loops = [
-        abs(slope * jacobian[y][x])
+    pairs = [
+        (row.get(x, ZERO), jacobian[y].get(y, ZERO), slope * jacobian[y][x])
         for x, row in jacobian.items()
         for y, slope in row.items()
         if y in position and position[y] < position[x] and x in jacobian[y]
     ]
+    loops = [loop for *_, loop in pairs]
+    growth = [_larger_eigenvalue(*pair) for pair in pairs]
     bounds = []
     for direct, through_a_state in _feedback(sums, jacobian):
         own += direct
         bounds += magnitudes(direct)
-        loops += map(abs, through_a_state)
-    lasting = _largest([*own, apply("sqrt", _largest(loops))])
-    return [*(-rate for rate in own), *bounds, _LASTING * lasting]
+        loops += through_a_state
+        growth.append(apply("sqrt", _largest(through_a_state)))
+    lasting = _largest([*own, apply("sqrt", _largest(map(abs, loops)))])
+    radius = _largest([*(-rate for rate in own), *bounds, _LASTING * lasting])
+    return radius, _largest([*own, *growth])
+
+
+def _larger_eigenvalue(a: Node, d: Node, bc: Node) -> Node:
+    """Of the matrix [[a, b], [c, d]]; NaN if it is complex."""
+    return 0.5 * (a + d) + apply("sqrt", 0.25 * (a - d) * (a - d) + bc)
 
 
 def _feedback(

@@ -8,7 +8,6 @@ import numpy as np
 from kernels.algebra.graph import Node, leaves, walk
 from kernels.arrays import Floats
 from kernels.integration.augmented import AugmentedSystem
-from kernels.integration.singularities import SINGULAR_AT_ZERO
 from kernels.integration.steppers.rk4 import RK4
 from kernels.integration.switches import BENDS, JUMPS
 
@@ -34,10 +33,11 @@ class RichardsonEstimator:
             return cls(order=2, max_divisor=1.0, comparisons=2)
         if system.peak_times:
             return cls(order=3, max_divisor=3.0, comparisons=2)
-        if stepper.levels or system.peaks or system.guards:
-            return cls(order=4, max_divisor=6.0, comparisons=2)
-        analytic = operations.isdisjoint(SINGULAR_AT_ZERO)
-        return cls(order=4, max_divisor=10.0, comparisons=1 if analytic else 2)
+        # The error of what lies inside a step depends on where. On a quartic, a run can bound that
+        # part by itself, but not for an event, whose step is cut on a cubic.
+        is_located = stepper.levels or system.peaks or system.guards
+        comparisons = 1 if stepper.is_analytic and not system.guards else 2
+        return cls(order=4, max_divisor=6.0 if is_located else 10.0, comparisons=comparisons)
 
     @property
     def is_rough(self) -> bool:

@@ -74,10 +74,10 @@ class SolverSelection:
         """Solve these runs of the batch, or leave them marked."""
         stops, settings = batch.stops, batch.settings
         span, segments = stops.span or 1.0, len(stops.times) - 1
-        first, longest = self._initial_step(batch.inputs, stops.times[0], span)
+        mesh, longest = self._initial_step(batch.inputs, stops.times[0], span, settings.tolerance)
         affordable = _WORK // (self._step_operations + _OVERHEAD)
         most = max(affordable, _STEPS_ALWAYS_ALLOWED, 8 * segments)
-        fixed = FixedPasses(batch, self.rk4, first, most)
+        fixed = FixedPasses(batch, self.rk4, mesh, most)
         usual = _USUAL_ADAPTIVE_STEPS * (1e-6 / settings.tolerance) ** 0.2
         # Three is the least for two passes. A forced run never settles, and takes twice that.
         adaptive_steps = np.maximum(max(usual, 3 * segments), 6 * span / longest)
@@ -95,7 +95,7 @@ class SolverSelection:
                 ratio = self._step_ratio
                 allowed = max(_ADAPTIVE_WORK * affordable / ratio, _ADAPTIVE_STEPS_ALWAYS_ALLOWED)
                 allowed += 4 * np.minimum(np.maximum(span / longest, segments), most)
-                adaptive = AdaptivePasses(batch, self.rosenbrock, first, longest, allowed)
+                adaptive = AdaptivePasses(batch, self.rosenbrock, mesh.step, longest, allowed)
             elif adaptive:
                 adaptive.attempt(runs, _OPTIMISM * fixed.cost[runs] / ratio)
                 adaptive_steps[runs] = adaptive.cost[runs]

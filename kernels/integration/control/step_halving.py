@@ -32,11 +32,13 @@ class StepHalving(ABC):
         After the first pass, `error` is NaN.
         """
 
-    def estimate(self, differences: Floats, finest: Solution) -> Floats:
+    def estimate(
+        self, runs: Integers, coarse: Solution, finest: Solution, differences: Floats
+    ) -> Floats:
         """The global error of the finest pass. `differences` is (pass, run), latest first."""
         return self.estimator.error(differences)
 
-    def doubtful(self, solution: Solution) -> Flags:
+    def doubtful(self, solution: Solution, refinement: int) -> Flags:
         """The runs to repeat even though their passes agree."""
         return np.zeros(len(solution.steps), bool)
 
@@ -47,7 +49,7 @@ class StepHalving(ABC):
         error = np.full(len(runs), np.nan)
         differences = np.full((estimator.comparisons, len(runs)), np.inf)
         while True:
-            good = (error <= batch.settings.tolerance) & ~self.doubtful(last)
+            good = (error <= batch.settings.tolerance) & ~self.doubtful(last, refinement)
             endless = last.summary.endless > 0
             again = ~good & self.goes_on(runs, refinement, last, error) & ~endless
             batch.status[runs[(last.finite | endless) & ~again]] = Status.INACCURATE
@@ -62,4 +64,4 @@ class StepHalving(ABC):
             refinement = estimator.finer(refinement)
             coarse, last = last, batch.completed(self.solve(runs, refinement))
             differences = np.vstack([error_norm(batch.stops, coarse, last), differences])
-            error = self.estimate(differences, last)
+            error = self.estimate(runs, coarse, last, differences)

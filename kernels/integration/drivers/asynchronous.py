@@ -104,7 +104,8 @@ def _begin_segments(
     for i in range(count):
         k = lanes.between[i]
         if lanes.runs[k] != _IDLE:
-            plan_segment(w, k, stops[min(lanes.stops[k], last)], refinement, np.bool_(False))
+            goal = stops[min(lanes.stops[k], last)]
+            plan_segment(w, k, goal, w[ROW.base_step, k], refinement, np.bool_(False))
 
 
 @inlined

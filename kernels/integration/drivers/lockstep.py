@@ -18,8 +18,10 @@ from kernels.integration.drivers.segments import (
     start_block,
 )
 from kernels.integration.layout import ROW
+from kernels.integration.mesh import Mesh
 from kernels.integration.solution import END, Summary
 
+_FEWEST_LATE = 4  # steps: for fewer before a stop, the early ones go on
 _SUMMARY = Summary(*range(len(Summary._fields)))
 
 
@@ -29,7 +31,7 @@ def integrate_in_lockstep(
     kernel: int,
     w: Floats,
     inputs: Floats,
-    base_steps: Floats,
+    mesh: Mesh,
     refinement: int,
     graded: bool,
     stops: Floats,
@@ -38,12 +40,13 @@ def integrate_in_lockstep(
 ) -> None:
     """Fill a `Solution`'s `series` and `endings`. `kernel` takes all the steps of a segment.
 
-    With `graded`, the steps up to the first stop are shorter.
+    With `graded`, the steps up to the first stop are shorter than the mesh says.
     """
     assert w.shape[1] == LANES
     for block in range(0, inputs.shape[1], LANES):
         first = np.int64(block)
-        start_block(tapes, w, inputs, base_steps, stops, series, endings, first)
+        start_block(tapes, w, inputs, mesh.step, stops, series, endings, first)
+        _load_early_steps(w, mesh, first)
         overflowed = False
         for stop in range(1, len(stops)):
             prepare_to_store(series, np.int64(stop), first)
@@ -71,6 +74,14 @@ def integrate_in_lockstep(
 
 
 @subroutine
+def _load_early_steps(w: Floats, mesh: Mesh, first: int) -> None:
+    for k in range(LANES):
+        has_run = first + k < len(mesh.step)
+        w[ROW.early_step, k] = mesh.early_step[first + k] if has_run else np.inf
+        w[ROW.early_end, k] = mesh.early_end[first + k] if has_run else -np.inf
+
+
+@subroutine
 def _all_failed(tapes: Tapes, w: Floats) -> bool:
     """Whether no run of the block can still succeed, so that their steps may be skipped."""
     interpret(tapes.finish, w)
@@ -94,7 +105,11 @@ def _plan(w: Floats, goal: float, refinement: int, graded: bool) -> int:
     assert w.shape[1] == LANES
     most = 0
     for k in range(LANES):
-        plan_segment(w, np.int64(k), goal, refinement, graded)
+        is_early = w[ROW.reached, k] + w[ROW.resolution, k] < w[ROW.early_end, k]
+        ends_early = is_early & (w[ROW.early_end, k] < goal - _FEWEST_LATE * w[ROW.base_step, k])
+        end = w[ROW.early_end, k] if ends_early else goal
+        step = w[ROW.early_step, k] if is_early else w[ROW.base_step, k]
+        plan_segment(w, np.int64(k), end, step, refinement, graded)
         w[ROW.longest_step, k] = max(w[ROW.longest_step, k], w[ROW.step, k])
         w[ROW.steps_taken, k] += w[ROW.steps_left, k]
         most = max(most, int(w[ROW.steps_left, k]))

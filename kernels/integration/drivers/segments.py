@@ -95,16 +95,18 @@ def find_next_switch(tapes: Tapes, w: Floats, refinement: int) -> None:
 
 
 @inlined
-def plan_segment(w: Floats, k: int, goal: float, refinement: int, graded: bool) -> None:
+def plan_segment(
+    w: Floats, k: int, goal: float, step: float, refinement: int, graded: bool
+) -> None:
     """Set one lane's next segment, up to the goal or a switch before it.
 
-    The segment gets `refinement` times as many equal steps as it needs for none to exceed the run's
-    base step. A `graded` one gets a few more, to resolve an initial layer.
+    The segment gets `refinement` times as many equal steps as it needs for none to exceed `step`.
+    A `graded` one gets a few more, to resolve an initial layer.
     """
     early = w[ROW.next_switch, k] < goal - w[ROW.resolution, k]
     target = w[ROW.next_switch, k] if early else goal
     length = target - w[ROW.reached, k]
-    steps = np.ceil(length / w[ROW.base_step, k] * (1 - 1e-9))
+    steps = np.ceil(length / step * (1 - 1e-9))
     if graded:
         steps = max(steps, min(_GRADING * steps, _STEPS_IN_LAYER))
     steps *= refinement

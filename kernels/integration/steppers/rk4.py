@@ -1,7 +1,8 @@
-"""The classical fourth-order Runge-Kutta method, with cubic Hermite dense output."""
+"""The classical fourth-order Runge-Kutta method, with Hermite dense output."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import product
 from typing import ClassVar
 
 from kernels.algebra.graph import (
@@ -13,13 +14,12 @@ from kernels.algebra.graph import (
     total,
     usually,
     walk,
-    where,
 )
 from kernels.integration.crossings import SLID, Substeps, crossed_comparisons, cut_at_crossing
-from kernels.integration.extrema import least
 from kernels.integration.hermite import Arc, Uncut
 from kernels.integration.levels import Levels, addends
-from kernels.integration.steppers.stepper import GRAZED, HermitePiece, Point, Rates, Step
+from kernels.integration.singularities import SINGULAR_AT_ZERO
+from kernels.integration.steppers.stepper import CROSSING_ERROR, HermitePiece, Point, Rates, Step
 from kernels.integration.switches import BENDS, JUMPS
 
 
@@ -62,6 +62,11 @@ class RK4:
         margins = (margin for x in self.levels for margin in x.margins.values())
         return [node for node in walk([*roots, *margins]) if node.varies]
 
+    @cached_property
+    def is_analytic(self) -> bool:
+        """Whether all derivatives exist within a step, or within an arc of one."""
+        return not any(x.op in (*JUMPS, *BENDS, *SINGULAR_AT_ZERO) for x in self.stage_nodes)
+
     def step(self, t: Node, h: Node) -> Step:
         """Four stages from time `t`, or twice four where the rates jump at a level."""
         held = {x: levels.held for x, levels in self._watched.items()}
@@ -69,7 +74,7 @@ class RK4:
         point, pieces = {x: x for x in self.rates} | {TIME: t} | substeps.fixed, []
         for rates, length in zip(substeps.rates, substeps.lengths, strict=True):
             start, point = point, _four_stages(rates, point, length)
-            pieces.append(HermitePiece(start, point, length, rates))
+            pieces.append(HermitePiece(start, point, length, rates, self.is_analytic))
         end = point | {x: point[x] + _integral(y, pieces) for x, y in self._integrals.items()}
 
         def arcs(x: Node) -> list[Arc]:
@@ -84,8 +89,9 @@ class RK4:
 
     def _flags(self, substeps: Substeps, pieces: Sequence[HermitePiece]) -> Mapping[Node, Node]:
         flags = {SLID: substeps.slides} if self._watched and substeps.slides is not ZERO else {}
-        if grazes := [y for x in self.levels for piece in pieces for y in x.grazes(piece)]:
-            flags[GRAZED] = where(-least((-x for x in grazes), ZERO), 1, GRAZED)
+        for levels, piece in product(self.levels, pieces):
+            so_far = flags.get(CROSSING_ERROR, CROSSING_ERROR)
+            flags[CROSSING_ERROR] = levels.crossing_error(piece, so_far)
         return flags
 
 
@@ -107,13 +113,15 @@ def _integral(terms: Sequence[Levels], pieces: Sequence[HermitePiece]) -> Node:
 
 
 def _four_stages(rates: Rates, start: Point, h: Node) -> Point:
+    moving = {x: rate for x, rate in rates.items() if rate is not ZERO}
+
     def moved(slopes: list[Node], length: Node, duration: Node) -> Point:
-        states = {x: start[x] + length * k for x, k in zip(rates, slopes, strict=True)}
+        states = {x: start[x] + length * k for x, k in zip(moving, slopes, strict=True)}
         return start | states | {TIME: start[TIME] + duration}
 
-    k1 = substitute(rates.values(), start)
-    k2 = substitute(rates.values(), moved(k1, h * 0.5, h * 0.5))
-    k3 = substitute(rates.values(), moved(k2, h * 0.5, h * 0.5))
-    k4 = substitute(rates.values(), moved(k3, h, h))
+    k1 = substitute(moving.values(), start)
+    k2 = substitute(moving.values(), moved(k1, h * 0.5, h * 0.5))
+    k3 = substitute(moving.values(), moved(k2, h * 0.5, h * 0.5))
+    k4 = substitute(moving.values(), moved(k3, h, h))
     weighted = [a + 2 * b + 2 * c + d for a, b, c, d in zip(k1, k2, k3, k4, strict=True)]
     return moved(weighted, h * (1 / 6), h)

@@ -10,7 +10,8 @@ from kernels.integration.hermite import Arc, Hermite, Uncut
 
 Rates = Mapping[Node, Node]
 Point = dict[Node, Node]  # a value for each state and for TIME
-GRAZED = state("$grazed$")  # a flag: 1 once a run has turned back just short of a level
+# The largest relative error of a crossing so far; 1 once a run has turned just short of a level.
+CROSSING_ERROR = state("$crossing error$")
 
 
 @dataclass(frozen=True)
@@ -21,13 +22,18 @@ class HermitePiece:
     end: Point
     length: Node
     velocity: Rates
+    is_quartic: bool = False  # whether `velocity` is the rates, and smooth enough to differentiate
 
     def interpolant(self, x: Node) -> Hermite:
         """The cubic that follows an expression, with the piece's length as 1."""
         (speed,) = time_derivatives([x], self.velocity)
         (x0, d0), (x1, d1) = substitute([x, speed], self.start), substitute([x, speed], self.end)
         d0, d1 = (ZERO if speed is ZERO else d * self.length for d in (d0, d1))
-        return Hermite(x0, d0, x1, d1)
+        cubic = Hermite(x0, d0, x1, d1)
+        if not self.is_quartic or speed is ZERO:
+            return cubic
+        (curvature,) = substitute(time_derivatives([speed], self.velocity), self.start)
+        return cubic.with_curvature(curvature * self.length * self.length)
 
     def arc(self, cubic: Hermite, a: Node = ZERO, b: Node = ONE) -> Arc:
         return Arc(cubic, a, b, self.start[TIME], self.end[TIME], self.length)

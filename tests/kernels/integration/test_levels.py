@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
+from kernels.integration.solvers import FixedStepSolver
 from kernels.integration.status import Solver, Status
 from tests.kernels.textbook import SIR, document, run
 
@@ -89,13 +90,75 @@ def test_days_above_a_level_in_an_epidemic(solve, extra):
     assert_allclose([result["onset"], result["days"]], [up, down - up], rtol=2e-6)
 
 
-def test_they_take_about_the_step_that_the_run_takes_without_them():
-    given = {"beta": np.linspace(0.2, 1, 64)}
-    tables = document(f"{SIR}; days -> integral(I > 50)")
-    plain, levels = (
-        run(tables, x, [20, 40, 2000], given, solver=Solver.RK4)["step"] for x in ("I", "I days")
+@pytest.mark.parametrize("end", [200, 5000])
+@pytest.mark.parametrize(
+    "output", ["integral(I > 500)", "first_time(I > 500)", "peak(I)", "peak(I*(I < 500))"]
+)
+def test_they_take_about_the_steps_that_the_run_takes_without_them(monkeypatch, output, end):
+    tables = document(f"{SIR}; S(0) = 5e5; I(0) = 1; size -> final(R); out -> {output}")
+    passes, solve = [], FixedStepSolver.solve
+
+    def counted(*arguments, **keywords):
+        passes.append(solve(*arguments, **keywords))
+        return passes[-1]
+
+    def steps(record):
+        passes.clear()
+        given = {"beta": np.linspace(0.3, 1, 64)}
+        assert not run(tables, record, [end], given, solver=Solver.RK4)["status"].any()
+        return sum(x.steps.sum() for x in passes)
+
+    monkeypatch.setattr(FixedStepSolver, "solve", counted)
+    assert steps("size out") < 1.3 * steps("size")
+
+
+HUMP = "x' = b; b = 1; level = 0.3; y := x/(1 + x*x)"  # which any step integrates exactly
+
+
+def test_what_lies_inside_a_step_is_located_to_fifth_order():
+    level = np.linspace(0.1, 0.45, 400)
+    tables = document(f"{HUMP}; out -> first_time(y > level)")
+    exact = (1 - np.sqrt(1 - 4 * level**2)) / (2 * level)
+    found = (run(tables, "out", given={"level": level}, end=2.0, step=h) for h in (0.08, 0.02))
+    coarse, fine = (np.abs(x["out"] - exact).max() for x in found)
+    assert np.log(coarse / fine) / np.log(4) > 4.5
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-6, 1e-7])
+@pytest.mark.parametrize("output", ["first_time(y > level)", "integral(y > level)", "peak(y)"])
+def test_passes_that_misplace_it_alike_are_not_believed(output, tolerance):
+    """Nothing in the equation asks for short steps, so two long ones can agree by luck."""
+    b, level = np.random.default_rng(0).uniform([2.5, 0.05], [5, 0.49], (4000, 2)).T
+    root = np.sqrt(1 - 4 * level**2)
+    exact = {"f": (1 - root) / (2 * level * b), "i": root / (level * b), "p": 0.5}[output[0]]
+    tables, given = document(f"{HUMP}; out -> {output}"), {"b": b, "level": level}
+    result = run(tables, "out", given=given, end=10.0, tolerance=tolerance, solver=Solver.RK4)
+    assert_allclose(result["out"], exact, rtol=2 * tolerance)
+
+
+@pytest.mark.parametrize("tolerance", [1e-5, 1e-6])
+def test_a_second_top_that_is_barely_the_higher_is_found_as_closely(solve, tolerance):
+    """The first is cut off at the level, just before it would reach 1/2."""
+    speed, level = np.random.default_rng(0).uniform([0.45, 0.66], [4, 0.7], (2000, 2)).T
+    text = "x' = w*y; y' = -w*x; y(0) = 1; w = 1; level = 1; out -> peak(x*y*(x < level))"
+    given = {"w": speed, "level": level}
+    result = solve(document(text), "out", given=given, end=10.0, tolerance=tolerance)
+    assert_allclose(result["out"], 0.5, rtol=2 * tolerance)
+
+
+def test_a_level_of_a_sum_over_strata_that_mix(solve):
+    """Alike groups that mix evenly have one epidemic between them."""
+    size, beta = 12, np.linspace(0.2, 1, 40)
+    tables = document(
+        f"""new[g] := beta*S[g]*sum(mixing[g, j]*I[j] for j in g)/1000; beta = 0.3
+        S[g]' = -new[g]; I[g]' = new[g] - 0.1*I[g]; S[g](0) = 990; I[g](0) = 10
+        days -> integral(sum(I) > {50 * size}); onset -> first_time(sum(I) > {50 * size})""",
+        strata={"g": [f"g{i}" for i in range(size)]},
+        parameters={"mixing[g, g]": np.full((size, size), 1 / size).tolist()},
     )
-    assert np.median(plain / levels) <= 2
+    result = solve(tables, "days onset", given={"beta": beta}, end=300.0)
+    up, down = np.transpose([crossings_of_sir(x, 50)[0] for x in beta])
+    assert_allclose([result["onset"], result["days"]], [up, down - up], rtol=2e-6)
 
 
 def test_a_level_that_is_barely_passed_is_not_missed(solve):

@@ -64,3 +64,16 @@ def test_the_cost_of_a_large_matrix_is_said_unless_parameters_are_named(written,
     }
     found = experiment_warnings(load_experiment({"model": model, "elasticities": written}))
     assert ["2,500 elements of `c`" in x and '= ["a"]' in x for x in found] == [True] * warned
+
+
+def test_those_of_an_outbreak_in_a_long_run_keep_its_short_steps(run_toml):
+    results = run_toml("""
+        time = { end = 500, solver = "rk4" }
+        [model]
+        parameters = { r = 0.4 }
+        initial = { x = 1e-6 }
+        equations = { x = "r*x*(1 - x)" }
+        outputs = { early = "at(x, 30)" }
+    """)
+    x = 1 / (1 + (1e6 - 1) * np.exp(-12))
+    np.testing.assert_allclose(results["elasticity/early"]["value"], 12 * (1 - x), rtol=5e-6)
