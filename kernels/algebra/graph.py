@@ -309,12 +309,12 @@ def substitute_items(
     return dict(zip(keys, substitute(nodes.values(), replacements), strict=True))
 
 
-def digests(roots: Iterable[Node]) -> list[str]:
-    """For each root, a hash of what it computes, the same in every process."""
+def digests(roots: Iterable[Node], written: Callable[[Any], Any] = lambda x: x) -> list[str]:
+    """For each root, a hash of what it computes, with the nodes' values as `written`."""
     roots = list(roots)
     hashes: dict[Node, str] = {}
     for node in walk(roots):
-        text = repr((node.op, node.value, [hashes[arg] for arg in node.args]))
+        text = repr((node.op, written(node.value), [hashes[arg] for arg in node.args]))
         hashes[node] = hashlib.sha256(text.encode()).hexdigest()[:16]
     return [hashes[root] for root in roots]
 

@@ -19,6 +19,11 @@ _OPTION = re.compile(r"`\w+` of \[(\w+)\]")  # as the signature names them
 _MOST_NAMED = 8
 
 
+def is_same(plan: Plan, attrs: Mapping[str, Any]) -> bool:
+    """Whether a cube with these attributes is of the plan's very experiment."""
+    return bool(attrs["signature"] == plan.signature_beside(attrs["signature"]))
+
+
 def samples_in(attrs: Mapping[str, Any]) -> dict[str, int]:
     """By method, for a cube with these attributes."""
     return {name: x.get("samples") or 0 for name, x in attrs["experiment"]["methods"].items()}
@@ -47,7 +52,8 @@ def resized_methods(plan: Plan, attrs: Mapping[str, Any]) -> dict[str, tuple[int
 def differences(plan: Plan, attrs: Mapping[str, Any]) -> list[str]:
     """Why the plan neither is nor extends the cube's experiment; nothing if it does."""
     old, added = attrs["signature"], set(added_methods(plan, attrs))
-    new = {name: x for name, x in plan.signature.items() if not added & {*_methods([name])}}
+    signed = plan.signature_beside(old)
+    new = {name: x for name, x in signed.items() if not added & {*_methods([name])}}
     found = {name: "changed" for name in new if old.get(name, new[name]) != new[name]}
     found |= {name: "was added" for name in new if name not in old}
     found |= {name: "was removed" for name in old if name not in new}
@@ -79,8 +85,8 @@ def is_newer(cube: StoredCube) -> bool:
 
 def check_not_newer(plan: Plan, cube: StoredCube, folder: ResultsFolder) -> None:
     """Refuse a cube of a later version: we cannot know what its chunks mean."""
-    is_same = cube.attrs["signature"] == plan.signature
-    if is_newer(cube) or (is_same and not cube.own_arrays.keys() <= plan.schema.nodes.keys()):
+    has_more = not cube.own_arrays.keys() <= plan.schema.nodes.keys()
+    if is_newer(cube) or (has_more and is_same(plan, cube.attrs)):
         raise folder.refusal(
             f"a later version of episweep ({_latest_version(cube)}) wrote these results, and this "
             f"one ({__version__}) cannot add to them. Upgrade episweep. {_WAYS_OUT}"

@@ -27,8 +27,7 @@ def is_finished(plan: Plan, folder: ResultsFolder) -> bool:
         return False
     if not _can_go_back(plan, cube, folder):
         changes.check_same_or_extended(plan, cube.attrs, folder)
-    is_same = cube.attrs["signature"] == plan.signature
-    if is_same and cube.attrs["complete"] and not any(lost_files(cube)):
+    if changes.is_same(plan, cube.attrs) and cube.attrs["complete"] and not any(lost_files(cube)):
         return True
     changes.check_not_newer(plan, cube, folder)
     return False

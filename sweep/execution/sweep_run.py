@@ -10,7 +10,7 @@ from sweep.cube.folder import ResultsFolder
 from sweep.cube.identity import CubeIdentity, replaced
 from sweep.cube.records import JobRecords
 from sweep.cube.stored import StoredCube
-from sweep.execution import conclusion, doubling, preparation, provenance, succession
+from sweep.execution import changes, conclusion, doubling, preparation, provenance, succession
 from sweep.execution.disk import explaining_disk_errors
 from sweep.execution.doubling import Doubling
 from sweep.execution.executor import Executor, ExecutorConfig, Workers
@@ -120,7 +120,7 @@ class SweepRun:
             self._identity = None
             executor = executor if preparation.prepare(plan, records) else None
         self._identity = CubeIdentity(folder.cube)
-        if (attrs := folder.attrs())["fingerprint"] != plan.fingerprint:
+        if not changes.is_same(plan, attrs := folder.attrs()):
             raise replaced(folder.path)
         self.plan = FitFiles(records).fitted(plan)
         if executor:

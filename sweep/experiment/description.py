@@ -1,6 +1,5 @@
-"""An experiment as plain data, for the cube's attributes: to read, and to tell it from another."""
+"""An experiment as plain data, for the cube's attributes."""
 
-import hashlib
 import math
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -8,27 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from kernels.algebra.graph import TIMES_OF_A_CONDITION, Node, digests, is_internal, walk
-from kernels.evaluation.once import solved_once
+from kernels.algebra.graph import TIMES_OF_A_CONDITION, Node, is_internal, walk
 from kernels.language.document import Additions
 from kernels.language.parameters import Parameter
-from kernels.reading.dates import iso
-from kernels.reading.schema import Section
 from sweep.experiment import variables
 from sweep.experiment.bifurcation import describe_bifurcation
-from sweep.experiment.data import Series
 from sweep.experiment.dates import Dates
 from sweep.experiment.experiment import Experiment
-from sweep.experiment.loading import unrolled_experiment
 from sweep.experiment.time_valued import dates_of
-
-# The options that 0.1.0 signed even at their defaults. Never add to these.
-_ALWAYS_SIGNED = {
-    "lhs": {"samples", "file", "correlations", "keep"},
-    "sobol": {"samples", "second_order", "groups"},
-    "morris": {"samples", "levels"},
-    "efast": {"samples", "harmonics"},
-}
 
 
 def _storable(value: Any) -> Any:
@@ -76,7 +62,7 @@ def describe_experiment(experiment: Experiment) -> dict[str, Any]:
             },
             "grid": [axis.name for axis in experiment.grid],
             "scenarios": experiment.written_scenarios,
-            **({"reference": _reference_name(experiment)} if experiment.reference else {}),
+            **({"reference": experiment.reference_name} if experiment.reference else {}),
             "methods": {name: options.model_dump() for name, options in file.methods.items()},
             **({"decision": {"benefit": x.benefit.name}} if (x := experiment.decision) else {}),
             **file.model_dump(include=additions, exclude_defaults=True),
@@ -84,10 +70,6 @@ def describe_experiment(experiment: Experiment) -> dict[str, Any]:
         }
     )
     return described
-
-
-def _reference_name(experiment: Experiment) -> str:
-    return list(experiment.scenarios)[experiment.reference]
 
 
 def _state_names(states: Iterable[Node]) -> list[str]:
@@ -137,122 +119,3 @@ def _spread(label: str, experiment: Experiment, dates: Dates) -> dict[str, Any]:
     if "ci95" in (given := distribution.arguments) and given.keys() & {"mean", "median"}:
         found["fitted_to_interval"] = True
     return found
-
-
-def signature(experiment: Experiment) -> dict[str, str]:
-    """A digest of each thing that decides the results, under the name that a person would use.
-
-    A folder belongs to the experiment with its signature, in every later release too. So names and
-    digests never change, and what a release adds is signed only where it differs from its default.
-    Sums are signed as 0.1.0 had them, written out, unless the model is too large for that.
-    """
-    experiment = unrolled_experiment(experiment.before_the_fit) or experiment.before_the_fit
-    model, settings, file = experiment.model, experiment.settings, experiment.file
-    parts: dict[str, Any] = {
-        "the seed": file.seed,
-        "the times": (settings.start, settings.end, settings.times),
-        "the tolerance": settings.tolerance,
-        "the step": settings.step,
-        "what is recorded": sorted(quantity.name for quantity in experiment.recorded),
-        "the strata": sorted(model.strata.items()),
-        "the order of the varied parameters": list(experiment.baseline),
-        "the order of the grid and the scenarios": (
-            list(experiment.points),
-            list(experiment.scenarios),
-        ),
-        "the infected states": digests(model.infected),
-        "the new infections": _by_state(model.new_infections),
-        "the disease-free state": _by_state(model.disease_free),
-        "the conserved totals": [
-            sorted((x.value, w) for x, w in t.items()) for t in model.conserved
-        ],
-        "the events": [
-            ([x and digests([x]) for x in (y.at, y.every, y.until)], _by_state(y.changes))
-            for y in model.system.events
-        ],
-    }
-    if triggers := model.system.triggers:
-        parts["the triggered events"] = [
-            (digests([x.when]), x.once, _by_state(x.changes)) for x in triggers
-        ]
-    if model.period:
-        parts["the period"] = digests([model.period])
-    if model.bifurcation:
-        parts["[bifurcation]"] = model.bifurcation.label, digests(model.bifurcation.between)
-    if experiment.calendar.start:
-        parts["the dates"] = iso(experiment.calendar.start), experiment.calendar.days
-    if experiment.reference:
-        parts["the choice of reference"] = _reference_name(experiment)
-    if once := solved_once(model.parameters, experiment.given):
-        parts["what is solved once"] = sorted(once)
-    if settings.solver is not None:
-        parts["the choice of solver"] = settings.solver.name
-    if set(experiment.elasticities) != set(model.parameters.listed):
-        parts["the choice of elasticities"] = experiment.elasticities
-    free = {x: p.value for x, p in model.parameters.written.items() if x not in experiment.given}
-    parts |= _named("the parameter `{}`", free, free.values())
-    for label, value in experiment.baseline.items():
-        drawn = experiment.distributions.get(label)
-        parts[f"the parameter `{label}`"] = (drawn and (drawn.kind, drawn.arguments)), value
-    for title, nodes in (
-        ("the equation of `{}`", model.system.rates),
-        ("the initial `{}`", model.initial),
-    ):
-        parts |= _named(title, (x.value for x in nodes), nodes.values())
-    starts = {x: v for x, v in model.initial_before_settling.items() if v is not model.initial[x]}
-    parts |= _named(
-        "the `{}` that settling starts from", (x.value for x in starts), starts.values()
-    )
-    for quantity in experiment.stored_at_baseline:
-        if quantity.kind != "state":
-            parts[f"the output `{quantity.name}`"] = quantity.shape, digests(quantity.nodes)
-    parts |= {f"the grid of `{axis.name}`": (axis.labels, axis.values) for axis in experiment.grid}
-    for name, scenario in experiment.scenarios.items():
-        parts[f"the scenario `{name}`"] = sorted(
-            zip(scenario, digests(scenario.values()), strict=True)
-        )
-    for name, design in experiment.designs.items():
-        for key, value in _signed_options(name, file.methods[name]).items():
-            parts[f"`{key}` of [{name}]"] = sorted(value.items()) if type(value) is dict else value
-        if design.condition:
-            parts[f"`keep` of [{name}]"] = digests([design.condition])
-        if design.given:
-            parts[f"`file` of [{name}]"] = {x: digest(y.tobytes()) for x, y in design.given.items()}
-    if experiment.fit_options:
-        parts["`samples` of [fit]"] = experiment.fit_options.samples
-        parts["`spread` of [fit]"] = experiment.fit_options.spread
-    if experiment.decision:
-        parts["`benefit` of [decision]"] = experiment.decision.benefit.name
-    parts |= {f"the data `{x.name}`": _signed_series(x) for x in experiment.data}
-    return {name: digest(repr(value).encode()) for name, value in parts.items()}
-
-
-def _signed_series(series: Series) -> list[Any]:
-    expressions = [series.model, *series.arguments.values()]
-    arrays = [
-        series.rows.values,
-        series.times,
-        *(y for x in expressions for y in x.columns.values()),
-    ]
-    nodes = [digests(x.nodes) for x in expressions]
-    return [series.entry.kind, nodes, [x.tolist() for x in arrays if x is not None]]
-
-
-def _signed_options(method: str, options: Section) -> dict[str, Any]:
-    changed = options.model_dump(exclude_defaults=True)
-    # The columns that `ignore` passes over show in those that are read, and `precision` in the
-    # `samples` that it leads to.
-    signed = {*_ALWAYS_SIGNED.get(method, ()), *changed} - {"ignore", "precision"}
-    return options.model_dump(include=signed)
-
-
-def _by_state(nodes: Mapping[Node, Node]) -> list[tuple[str, str]]:
-    return sorted(zip((x.value for x in nodes), digests(nodes.values()), strict=True))
-
-
-def _named(title: str, names: Iterable[str], nodes: Iterable[Node]) -> dict[str, str]:
-    return dict(zip(map(title.format, names), digests(nodes), strict=True))
-
-
-def digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]

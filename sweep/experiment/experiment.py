@@ -115,6 +115,10 @@ class Experiment:
         return math.prod(map(len, self.points.values()))
 
     @property
+    def reference_name(self) -> str:
+        return list(self.scenarios)[self.reference]
+
+    @property
     def given(self) -> list[str]:
         """The parameters whose values come from a design or the grid."""
         return [*self.baseline, *(label for axis in self.grid for label in axis.labels)]

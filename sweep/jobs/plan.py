@@ -1,7 +1,6 @@
 """All the jobs of an experiment, and the cube that they fill."""
 
 import itertools
-import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -19,8 +18,8 @@ from sweep.cube.schema import CubeSchema
 from sweep.cube.stored import cube_key
 from sweep.cube.tiling import Tile
 from sweep.experiment import variables
-from sweep.experiment.description import digest, signature
 from sweep.experiment.experiment import Experiment
+from sweep.experiment.signature import fingerprint, signature
 from sweep.jobs import inputs
 from sweep.jobs.analysis import AnalysisStage
 from sweep.jobs.bifurcation import BifurcationStage
@@ -139,9 +138,20 @@ class Plan:
     def signature(self) -> dict[str, str]:
         return signature(self.experiment)
 
+    def signature_beside(self, stored: Mapping[str, str]) -> dict[str, str]:
+        """With each part signed to the last bit where a `stored` signature has it so."""
+        if stored == self.signature:
+            return self.signature
+        exact = self._exact_signature.items() & stored.items()
+        return self.signature | dict(exact)
+
+    @cached_property
+    def _exact_signature(self) -> dict[str, str]:
+        return signature(self.experiment, exact=True)
+
     @cached_property
     def fingerprint(self) -> str:
-        return digest(json.dumps(self.signature, sort_keys=True).encode())
+        return fingerprint(self.signature)
 
     @cached_property
     def key(self) -> str:

@@ -69,7 +69,7 @@ def from_centre(kind: str, centre: float, is_mean: bool, low: float, high: float
         for x in _SCANNED[minima[np.argsort(costs[minima])[:2]]]
     ]
     spread = math.exp(min(fits, key=lambda fit: fit.cost).x[0])
-    # The last digits depend on the machine, and the median is part of the signature.
+    # The search ends differently on each machine, and the median is part of the signature.
     return family(*arguments(float(f"{spread:.8g}")))
 
 

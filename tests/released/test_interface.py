@@ -10,8 +10,8 @@ import pytest
 import sweep
 from kernels.language.catalogue import built_in_models
 from sweep.execution.clusters import ENTRY_POINT
-from sweep.experiment.description import signature
 from sweep.experiment.loading import load_experiment
+from sweep.experiment.signature import fingerprint, signature
 from sweep.jobs.names import reserved_names
 from sweep.jobs.plan import Plan
 from sweep.methods.registry import METHODS
@@ -64,8 +64,9 @@ def test_released_experiments_keep_their_signatures(release, tmp_path):
     shutil.unpack_archive(release / "signed-experiments.zip", folder := tmp_path / "signed")
     for name, then in json.loads((folder / "signatures.json").read_text()).items():
         plan = Plan(load_experiment(folder / name))
-        assert plan.signature == then["signature"], name
-        assert plan.fingerprint == then["fingerprint"], name
+        signed = signature(plan.experiment, exact=release.name == "release-0.1.0")
+        assert signed == then["signature"] == plan.signature_beside(then["signature"]), name
+        assert fingerprint(signed) == then["fingerprint"], name
 
 
 @pytest.mark.parametrize("method", RELEASED_METHODS)
@@ -79,7 +80,7 @@ def test_a_later_option_is_signed_only_where_it_is_set(data, old, method):
     def signed(**given):
         table = Later(**options.model_dump(exclude_unset=True), **given)
         return signature(
-            replace(experiment, file=experiment.file.model_copy(update={method: table}))
+            replace(experiment, file=experiment.file.model_copy(update={method: table})), exact=True
         )
 
     assert signed() == signed(novelty=5) == old.attrs["signature"]

@@ -7,8 +7,8 @@ import xarray as xr
 
 import sweep
 from kernels.errors import InputError
-from sweep.experiment.description import signature
 from sweep.experiment.loading import load_experiment
+from sweep.experiment.signature import signature
 from sweep.experiment.time_valued import dates_of
 from sweep.experiment.warnings import experiment_warnings
 

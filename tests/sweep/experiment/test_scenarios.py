@@ -6,8 +6,8 @@ import pytest
 
 import sweep
 from kernels.errors import InputError
-from sweep.experiment.description import signature
 from sweep.experiment.loading import load_experiment
+from sweep.experiment.signature import signature
 
 MODEL = {
     "time_unit": "day",

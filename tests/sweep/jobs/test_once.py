@@ -5,8 +5,8 @@ import pytest
 
 import sweep
 from kernels.errors import InputError
-from sweep.experiment.description import signature
 from sweep.experiment.loading import load_experiment
+from sweep.experiment.signature import signature
 
 ONCE = {"where": "R0 = target", "between": [0, 10], "once": True}
 MODEL = {

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import sweep
 from kernels.thresholds.next_generation import R0Status
-from sweep.experiment.description import signature
 from sweep.experiment.loading import load_experiment
+from sweep.experiment.signature import signature
 from sweep.jobs.plan import Plan
 from sweep.jobs.preflight import threshold_basis
 from sweep.report.methods import methods_paragraph

@@ -9,8 +9,8 @@ import sweep
 from kernels.thresholds.bifurcation.points import Kind
 from sweep import plots
 from sweep.cli.main import main
-from sweep.experiment.description import signature
 from sweep.experiment.loading import load_experiment
+from sweep.experiment.signature import signature
 from sweep.findings.bifurcation import statements
 from sweep.jobs.plan import Plan
 from sweep.jobs.preflight import threshold_basis
