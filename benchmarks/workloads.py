@@ -219,7 +219,9 @@ def _epidemic(kind):
             "initial": {"s[age]": 499_999 / _AGES, "i[age]": 1 / _AGES},
             "definitions": {
                 "cases[age]": "beta*s*sum(mixing[age, j]*i[j] for j in age)",
-                **{"I": "sum(i)", "R": "sum(r)", "new": "sum(cases)"},
+                "I": "sum(i)",
+                "R": "sum(r)",
+                "new": "sum(cases)",
             },
             "equations": {"s[age]": "-cases", "i[age]": "cases - gamma*i", "r[age]": "gamma*i"},
         }

@@ -76,7 +76,8 @@ class Hermite(NamedTuple):
     def maximum(self) -> tuple[Node, Node]:
         """Value and position of the local maximum in (0, 1); `(x0, 0)` if there is none."""
         square, cube = self._coefficients
-        top = self.d0 / (apply("sqrt", square * square - 3 * cube * self.d0) - square)
+        radical = apply("sqrt", square * square - 3 * cube * self.d0)
+        top = where(square, square + radical, self.d0) / where(square, -3 * cube, radical - square)
         top = where(top * (1 - top), top, 0)
         return self.at(top), top
 
@@ -86,6 +87,7 @@ class Hermite(NamedTuple):
         That is the root of the parabola with this start that meets the cubic where it is negative.
         """
         depth, bottom = Hermite(-self.x0, -self.d0, -self.x1, -self.d1).maximum()
+        depth = where(abs(self.d0), depth, 0)  # a dip after a start on a tangent is only error
         end, value = where(depth, bottom, 1), where(depth, -depth, self.x1)
         slope = self.d0 * end
         curvature = value - self.x0 - slope
@@ -129,14 +131,15 @@ class Hermite(NamedTuple):
         return abs(self.quartic) * (1 / 16)
 
     def error_of_crossing(self, elapsed: Node) -> Node:
-        """How far that `error` moves a crossing in (0, 1); 0 if there is none.
+        """How far that `error`, and what Newton's step leaves, move a crossing; 0 if there is none.
 
         It is relative to half the time `elapsed`, or to that between two crossings if less.
         """
-        a, b, discriminant = self._parabola
+        (a, b, discriminant), (_, cube) = self._parabola, self._coefficients
         slope, ends = apply("sqrt", discriminant), self.x0 * self.x1
+        shift = (self.error + cube * cube / (16 * slope)) / slope
         crosses = where(ends, -b * (b + 2 * a), -ends)
-        return where(crosses, self.error / slope * (2 / elapsed + abs(a) / slope), 0)
+        return where(crosses, shift * (2 / elapsed + abs(a) / slope), 0)
 
     def grazes(self) -> Node:
         """Above 0 if it turns so near to 0 that a shorter step might show two crossings."""

@@ -13,13 +13,15 @@ Pair = tuple[Node, Node]
 def updated_peak(
     arcs: Sequence[Arc], uncut: Uncut, height: Node, time: Node, error: Node
 ) -> list[Node]:
-    """The maximum, its time and the largest error of a candidate, from those before the step."""
+    """The maximum, its time and the largest error of any so far, from those before the step."""
     ends = [(arc.cubic.at(s), arc.time(s)) for arc in uncut.arcs for s in (ZERO, ONE)]
     at_an_end = _highest(ends, height, time)
     tops = (arc.cubic.has_no_top_above(at_an_end[0]) for arc in uncut.arcs)
     anywhere = _highest(_candidates(arcs), height, time)
     errors = (arc.cubic.error for arc in arcs if arc.cubic.quartic is not ZERO)
     worst = reduce(lambda so_far, x: greater(x, so_far), errors, error)
+    if worst is not error:
+        worst = where(anywhere[0] - greater(arcs[0].cubic.x0, height), worst, error)
     return _usually(smallest([uncut.clearance, *tops]), (*at_an_end, error), (*anywhere, worst))
 
 

@@ -39,6 +39,7 @@ class Peak(NamedTuple):
     height: Node
     time: Node
     error: Node  # of the dense output on which it was looked for, where that is known
+    size_at_start: Node
 
 
 @dataclass
@@ -89,8 +90,8 @@ def _value_at_end(node: Node, found: Reductions) -> Node:
     if node.op == "at":
         return _captured(x, node.args[1], found)
     if x not in found.peaks:
-        found.peaks[x] = Peak(*map(found.carry, (-INFINITY, TIME, ZERO)))
-    height, time, _ = found.peaks[x]
+        found.peaks[x] = Peak(*map(found.carry, (-INFINITY, TIME, ZERO, abs(x))))
+    height, time, *_ = found.peaks[x]
     undefined = 0 * height  # NaN if x was ever undefined, else 0
     if node.op == "peak":
         return where(x - height, x, height + undefined)

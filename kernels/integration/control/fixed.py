@@ -7,7 +7,7 @@ before that step, and the next one ends at the crossing.
 from kernels.algebra.graph import ZERO, Node, where
 from kernels.integration.augmented import AugmentedSystem
 from kernels.integration.control.step_update import apply_step
-from kernels.integration.extrema import largest_magnitude
+from kernels.integration.extrema import greater, largest_magnitude
 from kernels.integration.layout import LEAF
 from kernels.integration.program import Scheme
 from kernels.integration.steppers.stepper import CROSSING_ERROR, Step, Stepper
@@ -25,7 +25,7 @@ def fixed_step(system: AugmentedSystem, stepper: Stepper) -> Scheme:
         updates = _up_to_a_crossing(system, step, t)
     else:
         updates = apply_step(system, step, left) | {left: left - 1}
-    of_peaks = (x.error / x.height for x in system.peaks)
+    of_peaks = (x.error / greater(x.size_at_start, abs(x.height)) for x in system.peaks)
     error = largest_magnitude(of_peaks, CROSSING_ERROR if CROSSING_ERROR in step.flags else ZERO)
     return Scheme(updates, initial=dict.fromkeys(step.flags, ZERO), location_error=error)
 

@@ -13,7 +13,8 @@ def apply_step(system: AugmentedSystem, step: Step, accepted: Node) -> dict[Node
     new = {x: step.end[x] for x, rate in system.rates.items() if rate is not ZERO}
     followed: dict[Node, Node] = {}
     for peak, x in system.peaks.items():
-        followed.update(zip(peak, updated_peak(step.arcs(x), step.uncut(x), *peak), strict=True))
+        rows = peak.height, peak.time, peak.error
+        followed.update(zip(rows, updated_peak(step.arcs(x), step.uncut(x), *rows), strict=True))
     for times, x in system.conditions.items():
         followed.update(zip(times, updated_times(step.arcs(x), step.uncut(x), *times), strict=True))
     new |= {x: y for x, y in followed.items() if x in system.read_at_the_end and y is not x}

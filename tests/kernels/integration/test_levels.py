@@ -146,6 +146,34 @@ def test_a_second_top_that_is_barely_the_higher_is_found_as_closely(solve, toler
     assert_allclose(result["out"], 0.5, rtol=2 * tolerance)
 
 
+@pytest.mark.parametrize(
+    ("slope", "output", "offset"),
+    [
+        ("0.01", "first_time(x > 0)", 0),
+        ("-w^2", "first_time(x > 0)", -1),
+        ("-w^2", "last_time(x < 0)", 1),
+    ],
+)
+def test_a_crossing_near_an_inflection(solve, slope, output, offset):
+    k, w = np.random.default_rng(0).uniform([2, 0.01], [8, 0.5], (1000, 2)).T
+    text = f"u' = 1; x' = 3*(u - k)^2 + s; x(0) = -k^3 - s*k; k = 1; w = 1; s = {slope}"
+    result = solve(document(f"{text}; out -> {output}"), "out", [10], {"k": k, "w": w})
+    assert_allclose(result["out"], k + offset * w, rtol=2e-6)
+
+
+def test_a_top_within_the_first_step_from_rest(solve):
+    w = np.geomspace(0.002, 0.03, 200)
+    tables = document("u' = 1; x' = 2*w*u - 3*u*u; w = 1; out -> peak(x)")
+    assert_allclose(solve(tables, "out", [1], {"w": w})["out"], 4 * w**3 / 27, rtol=2e-6)
+
+
+@pytest.mark.parametrize("x", ["min(I - 100, 0)", "-D", "ifelse(I > 100, 0, -I)"])
+def test_a_peak_of_0_asks_for_no_shorter_step(x):
+    tables = document(f"{SIR}; D' = 0.01*R; out -> peak({x})")
+    plain, peaked = (run(tables, y, [160], solver=Solver.RK4) for y in ("I", "I out"))
+    assert abs(peaked["out"]) < 1e-4 and peaked["step"] >= plain["step"] / 2
+
+
 def test_a_level_of_a_sum_over_strata_that_mix(solve):
     """Alike groups that mix evenly have one epidemic between them."""
     size, beta = 12, np.linspace(0.2, 1, 40)
