@@ -79,37 +79,21 @@ class AdaptivePasses(StepHalving):
         return np.minimum(limits, self._most_steps[runs] * (1 / 2 if refinement == 1 else 1))
 
     def solve(self, runs: Integers, refinement: int) -> Solution:
-        return self._solve(runs, refinement, coarsening=1)
-
-    def _solve(self, runs: Integers, refinement: int, coarsening: int) -> Solution:
-        batch, fineness = self.batch, refinement / coarsening
+        batch = self.batch
         first = min(_LOCAL_OVER_GLOBAL * batch.settings.tolerance, _LOOSEST)
         controls = Controls(
-            tolerance=np.full(len(runs), max(first / fineness**_ESTIMATOR.order, _TIGHTEST)),
+            tolerance=np.full(len(runs), max(first / refinement**_ESTIMATOR.order, _TIGHTEST)),
             floor=np.full(len(runs), self._floor),
-            first_step=self._first_steps[runs] * (0.1 / fineness),
+            first_step=self._first_steps[runs] * (0.1 / refinement),
             most_steps=self._budget(runs, refinement),
         )
-        inputs, longest = batch.inputs.take(runs, axis=1), coarsening * self._longest_steps[runs]
+        inputs, longest = batch.inputs.take(runs, axis=1), self._longest_steps[runs]
         return self._solver.solve(inputs, batch.stops, longest, refinement, controls)
 
-    def estimate(
-        self, runs: Integers, coarse: Solution, finest: Solution, differences: Floats
-    ) -> Floats:
-        """Over many steps the errors of one pass can cancel, so two passes alone count for less.
-
-        Where only that is in the way, the third is one before the first: it takes an eighth of the
-        steps of one after the second.
-        """
-        batch, tolerance = self.batch, self.batch.settings.tolerance
+    def estimate(self, runs: Integers, differences: Floats, finest: Solution) -> Floats:
+        """Over many steps the errors of one pass can cancel, so two passes alone count for less."""
         caution = np.clip(finest.steps / _FEW_STEPS, 1, _MOST_CAUTION)
-        error = self.estimator.error(differences)
-        is_second_pass = len(differences) == 2
-        if is_second_pass and (near := (error <= tolerance) & (error * caution > tolerance)).any():
-            coarser = batch.completed(self._solve(runs[near], 1, coarsening=2))
-            differences[1, near] = error_norm(batch.stops, coarser, coarse.take(near))
-            error = self.estimator.error(differences)
-        return error * np.where(differences[1] < np.inf, 1, caution)
+        return self.estimator.error(differences) * np.where(differences[1] < np.inf, 1, caution)
 
     def goes_on(self, runs: Integers, refinement: int, last: Solution, error: Floats) -> Flags:
         budget = self._budget(runs, refinement)

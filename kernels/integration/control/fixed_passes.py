@@ -50,9 +50,7 @@ class FixedPasses(StepHalving):
         inputs, stops = self.batch.inputs.take(runs, axis=1), self.batch.stops
         return self._solver.solve(inputs, stops, self._mesh.take(runs), refinement, graded=True)
 
-    def estimate(
-        self, runs: Integers, coarse: Solution, finest: Solution, differences: Floats
-    ) -> Floats:
+    def estimate(self, runs: Integers, differences: Floats, finest: Solution) -> Floats:
         """Early steps are chosen so that two passes just suffice. Two alone then count for less."""
         alone = (self._mesh.early_end[runs] > -np.inf) & (differences[1] == np.inf)
         least = np.where(alone, differences[0] / _DIVISOR_FOR_TWO_PASSES, 0)

@@ -32,9 +32,7 @@ class StepHalving(ABC):
         After the first pass, `error` is NaN.
         """
 
-    def estimate(
-        self, runs: Integers, coarse: Solution, finest: Solution, differences: Floats
-    ) -> Floats:
+    def estimate(self, runs: Integers, differences: Floats, finest: Solution) -> Floats:
         """The global error of the finest pass. `differences` is (pass, run), latest first."""
         return self.estimator.error(differences)
 
@@ -64,4 +62,4 @@ class StepHalving(ABC):
             refinement = estimator.finer(refinement)
             coarse, last = last, batch.completed(self.solve(runs, refinement))
             differences = np.vstack([error_norm(batch.stops, coarse, last), differences])
-            error = self.estimate(runs, coarse, last, differences)
+            error = self.estimate(runs, differences, last)

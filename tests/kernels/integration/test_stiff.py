@@ -175,18 +175,3 @@ def test_strata_with_a_contact_matrix_are_as_in_scipy():
     assert (result["status"], result["solver"]) == (Status.OK, Solver.ROSENBROCK)
     for i, path in enumerate(exact[ages : 2 * ages]):
         assert_allclose(result[f"I[a{i}]"][:, 0], path, rtol=0, atol=2e-6 * path.max())
-
-
-def test_a_coarser_pass_can_bear_two_out(monkeypatch):
-    tables, times = document(f"{textbook.OPEN_SIR}; mu = 0.003"), [250, 500, 750, 1000]
-    tolerances, solve = [], AdaptiveSolver.solve
-
-    def noted(solver, inputs, stops, steps, refinement, controls):
-        tolerances.extend(controls.tolerance)
-        return solve(solver, inputs, stops, steps, refinement, controls)
-
-    monkeypatch.setattr(AdaptiveSolver, "solve", noted)
-    given = {"beta": np.linspace(0.3, 1, 30)}
-    _, errors = error_against_scipy(tables, times, given, solver=Solver.ROSENBROCK)
-    assert errors.max() <= 2e-6
-    assert max(tolerances) == 32 * tolerances[0]
