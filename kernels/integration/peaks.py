@@ -20,7 +20,7 @@ def updated_peak(
     anywhere = _highest(_candidates(arcs), height, time)
     errors = (arc.cubic.error for arc in arcs if arc.cubic.quartic is not ZERO)
     worst = reduce(lambda so_far, x: greater(x, so_far), errors, error)
-    if worst is not error:
+    if worst is not error:  # it counts only where the step raises the maximum
         worst = where(anywhere[0] - greater(arcs[0].cubic.x0, height), worst, error)
     return _usually(smallest([uncut.clearance, *tops]), (*at_an_end, error), (*anywhere, worst))
 

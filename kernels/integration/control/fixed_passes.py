@@ -1,4 +1,4 @@
-"""Passes of RK4: each run at a fixed step of its own, halved until it meets the tolerance."""
+"""Passes of RK4: each run on a mesh of its own, refined until it meets the tolerance."""
 
 import numpy as np
 
@@ -35,7 +35,8 @@ class FixedPasses(StepHalving):
         self._solver, self._mesh, self._most_steps = solver, mesh, most_steps
         stops = batch.stops
         steps = np.maximum(mesh.steps(stops.times[0], stops.span), len(stops.times) - 1)
-        self.cost = np.where(2 * steps <= most_steps, steps * self.estimator.least_work, np.inf)
+        least = steps * sum(self.estimator.least_refinements)
+        self.cost = np.where(2 * steps <= most_steps, least, np.inf)
         self._limits = np.empty(len(steps))
 
     def attempt(self, runs: Integers, limits: Floats) -> None:

@@ -21,6 +21,7 @@ from kernels.algebra.graph import (
 from kernels.algebra.indexed import is_indexed_sum
 from kernels.arrays import Floats
 from kernels.codegen.interpreter import Formula
+from kernels.integration.control.richardson import RichardsonEstimator
 from kernels.integration.mesh import Mesh
 from kernels.language.model import System
 
@@ -30,8 +31,8 @@ _STABLE = 2.5  # step times rate; RK4 is stable up to 2.78
 # more, or two passes that are both far too coarse could agree.
 _LASTING = 5.25
 # An outbreak from a few cases sets the timing of all that follows, and is over within some e-folds
-# of its first growth. At so many steps to each, the second pass times it to 1e-6.
-_E_FOLDS, _STEPS_PER_E_FOLD = 24, 12
+# of its first growth. At so many steps to each, a pass times it to 1e-6 and can show so.
+_E_FOLDS, _STEPS_PER_E_FOLD = 24, 24
 
 
 class InitialStep:
@@ -43,10 +44,11 @@ class InitialStep:
         parameters: Sequence[Node],
         totals: Sequence[Node],
         forced: bool,
-        rough: bool,
+        estimator: RichardsonEstimator,
     ) -> None:
-        """A long step could pass over something in rates that are `forced` by time, or `rough`."""
-        self._fewest = _FEWEST_STEPS_IF_EVENTFUL if forced or rough else _FEWEST_STEPS
+        """A long step could pass over something in rates that are `forced` by time, or rough."""
+        self._per_e_fold = _STEPS_PER_E_FOLD / estimator.least_refinements[-1]
+        self._fewest = _FEWEST_STEPS_IF_EVENTFUL if forced or estimator.is_rough else _FEWEST_STEPS
         self._fewest_adaptive = _FEWEST_STEPS_IF_EVENTFUL if forced else 1
         forcing = [x for x in walk([*system.rates.values(), *totals]) if x.reads == Reads.TIME]
         rates = [*_state_rates(system), _largest(map(_forcing_rate, forcing))]
@@ -60,7 +62,7 @@ class InitialStep:
         steps = np.maximum(np.maximum(forcing * span, states * span / _STABLE), self._fewest)
         step = span / steps
         # The error goes as the step to the fourth. Later passes serve a tighter tolerance.
-        per_e_fold = _STEPS_PER_E_FOLD * min(1e-6 / tolerance, 1) ** 0.25
+        per_e_fold = self._per_e_fold * min(1e-6 / tolerance, 1) ** 0.25
         finer = growth * per_e_fold * step > 1
         e_fold = 1 / np.where(finer, growth, 1)
         mesh = Mesh(

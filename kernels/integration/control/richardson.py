@@ -45,12 +45,12 @@ class RichardsonEstimator:
         return self.order <= 2
 
     @property
-    def least_work(self) -> int:
-        """The steps in the fewest passes that give an estimate, over those in the first."""
+    def least_refinements(self) -> list[int]:
+        """Those of the fewest passes that give an estimate."""
         refinements = [1]
         for _ in range(self.comparisons):
             refinements.append(self.finer(refinements[-1]))
-        return sum(refinements)
+        return refinements
 
     def finer(self, refinement: int) -> int:
         """Passes can make the very same error at a jump or a corner.

@@ -56,7 +56,7 @@ class SolverSelection:
     @cached_property
     def _initial_step(self) -> InitialStep:
         forced = TIME in self._augmented.stage_nodes
-        return InitialStep(*self._of_model, forced, self.rk4.estimator.is_rough)
+        return InitialStep(*self._of_model, forced, self.rk4.estimator)
 
     @cached_property
     def _step_operations(self) -> int:
