@@ -10,8 +10,8 @@ def least(nodes: Iterable[Node], initial: Node) -> Node:
     return reduce(lambda so_far, node: apply("least", node, so_far), nodes, initial)
 
 
-def greater(node: Node, so_far: Node) -> Node:
-    """In one instruction, once it is compiled."""
+def greater(node: Node, so_far: Node | float) -> Node:
+    """`so_far` if `node` is NaN. It is one instruction, once it is compiled."""
     return -apply("least", -node, -so_far)
 
 

@@ -27,7 +27,7 @@ from kernels.algebra.graph import (
 )
 from kernels.integration.augmented import AugmentedSystem
 from kernels.integration.control.step_update import apply_step
-from kernels.integration.extrema import largest_magnitude, least
+from kernels.integration.extrema import greater, largest_magnitude, least
 from kernels.integration.layout import LEAF
 from kernels.integration.singularities import finite_or
 from kernels.integration.state_switches import Guard, StateSwitches
@@ -63,11 +63,6 @@ _GUARD_ACCURACY, _FLATTEST_TOP = 1e-3, 1e3
 _EPSILON = 2.0**-52
 _NEAR = 1e-4 * CONTROL.tolerance + 8 * _EPSILON  # to a switch, relative to the step or to its level
 _TINY = 1e-300
-
-
-def _most(a: Node, b: Node | float) -> Node:
-    """The larger; `b` if `a` is NaN."""
-    return where(a - b, a, b)
 
 
 def _inverse_root(x: Node, order: int) -> Node:
@@ -112,7 +107,8 @@ class AdaptiveControl:
             **dict.fromkeys([_ELAPSED, _LAST_IDEAL, BELOW_FLOOR], ZERO),
             _PROPOSAL: CONTROL.first_step,
             _TO_SWITCH: INFINITY,
-            _FLOOR_AT_ZERO: _most(apply("sqrt", CONTROL.floor), _DEEPEST_FLOOR_AT_ZERO) * smallest,
+            _FLOOR_AT_ZERO: greater(apply("sqrt", CONTROL.floor), _DEEPEST_FLOOR_AT_ZERO)
+            * smallest,
         }
 
     def prepare_step(self) -> dict[Node, Node]:
@@ -141,13 +137,13 @@ class AdaptiveControl:
         stuck = where(proposal - 4 * _EPSILON * _ELAPSED - 1e-20 * LEAF.resolution, 0, 1)
         allowed = CONTROL.most_steps + _STEPS_PER_SWITCH * LEAF.segments
         gives_up = where(LEAF.steps_taken + 1 - allowed, going, stuck * going)
-        short_of_switch = _most(switch - 0.5 * self._lead, self._lead)
+        short_of_switch = greater(switch - 0.5 * self._lead, self._lead)
 
         if_accepted = {size: largest_magnitude([x], size) for x, size in self.largest.items()}
         if_accepted |= {
             _ELAPSED: where(ends, 0, _ELAPSED + h),
             _LAST_IDEAL: ideal,
-            BELOW_FLOOR: _most(below_floor, BELOW_FLOOR),
+            BELOW_FLOOR: greater(below_floor, BELOW_FLOOR),
         }
         return {
             **apply_step(self._system, step, accepted),
@@ -182,7 +178,7 @@ class AdaptiveControl:
             size, grown = largest_magnitude([x], abs(step.end[x])), largest - _FLOOR_AT_ZERO
             floor = where(grown, CONTROL.floor * largest, _FLOOR_AT_ZERO)
             scales[x] = size + floor + _TINY
-            deepest = _most(where(size, floor - size, 0), deepest)
+            deepest = greater(where(size, floor - size, 0), deepest)
         return scales, where(deepest, 1, 0)
 
     def _error(self, step: Step, scales: Mapping[Node, Node], below_floor: Node) -> Node:
@@ -203,9 +199,9 @@ class AdaptiveControl:
             yield where(sliding, (after - before) / _scale_of(margin, scales), 0)
         for (height, *_), x in self._system.peaks.items():
             values, error = _interpolation_error(x, step)
-            highest = reduce(_most, [*(arc.cubic.maximum()[0] for arc in step.arcs(x)), *values])
+            highest = reduce(greater, [*(arc.cubic.maximum()[0] for arc in step.arcs(x)), *values])
             size = largest_magnitude(values, _scale_of(x, scales))
-            if_higher = _most(_error_in_time_of_top(x, step, error, error / size), error / size)
+            if_higher = greater(_error_in_time_of_top(x, step, error, error / size), error / size)
             yield where(height - highest - 32 * error, 0, if_higher)
         for guard in self._guards:  # it needs only a rough shape, to show a brief crossing
             values, error = _interpolation_error(guard.value, step)
@@ -220,7 +216,7 @@ class AdaptiveControl:
             # A mode that was chosen just before its level starts with a guard just below 0.
             offset = near - apply("least", x0, 0)
             # It was chosen so that the guard rises. On a tangent, dense output may not show that.
-            cubics[0] = cubics[0]._replace(d0=where(x0 - 2 * near, d0, _most(d0, 0)))
+            cubics[0] = cubics[0]._replace(d0=where(x0 - 2 * near, d0, greater(d0, 0)))
             for i, (piece, cubic) in enumerate(zip(step.dense_output(), cubics, strict=True)):
                 raised = cubic._replace(x0=cubic.x0 + offset, x1=cubic.x1 + offset)
                 yield (raised.first_root() + i) * piece.length
@@ -228,7 +224,7 @@ class AdaptiveControl:
     def _proposal(self, ideal: Node, accurate: Node, accepted: Node) -> Node:
         """The next step. Where the ideal one has been shrinking, it is taken to go on so."""
         trend = where(accepted * _LAST_IDEAL, apply("least", ideal / _LAST_IDEAL, 1), 1)
-        wanted = _most(_SAFETY * ideal * trend, _MOST_SHRINKAGE * LENGTH)
+        wanted = greater(_SAFETY * ideal * trend, _MOST_SHRINKAGE * LENGTH)
         proposal = apply("least", wanted, _MOST_GROWTH * LENGTH)
         # A step that was cut short to land says little about a longer one.
         return where(accurate, where(0.3 * _PROPOSAL - LENGTH, _PROPOSAL, proposal), proposal)

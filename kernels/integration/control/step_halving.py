@@ -32,9 +32,9 @@ class StepHalving(ABC):
         After the first pass, `error` is NaN.
         """
 
+    @abstractmethod
     def estimate(self, runs: Integers, differences: Floats, finest: Solution) -> Floats:
         """The global error of the finest pass. `differences` is (pass, run), latest first."""
-        return self.estimator.error(differences)
 
     def doubtful(self, solution: Solution, refinement: int) -> Flags:
         """The runs to repeat even though their passes agree."""

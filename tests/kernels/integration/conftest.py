@@ -2,6 +2,7 @@ from functools import partial
 
 import pytest
 
+from kernels.integration.solvers import FixedStepSolver
 from kernels.integration.status import Solver
 from tests.kernels import textbook
 
@@ -15,3 +16,16 @@ def solver(request):
 @pytest.fixture
 def solve(solver):
     return partial(textbook.run, solver=solver)
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    """The solution of each pass of RK4, as they are made."""
+    passes, solve = [], FixedStepSolver.solve
+
+    def counted(*arguments, **keywords):
+        passes.append(solve(*arguments, **keywords))
+        return passes[-1]
+
+    monkeypatch.setattr(FixedStepSolver, "solve", counted)
+    return passes

@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import qmc
 
-from kernels.integration.solvers import FixedStepSolver
 from kernels.integration.status import Solver, Status
 from tests.kernels import textbook
 from tests.kernels.textbook import (
@@ -106,16 +105,9 @@ def test_passes_that_agree_by_chance_are_not_believed(tolerance):
     assert (np.abs(found - exact) <= 2 * tolerance * exact.max(axis=0)).all()
 
 
-def test_a_typical_sweep_costs_half_as_many_steps_again_as_a_good_fixed_one(monkeypatch):
+def test_a_typical_sweep_costs_half_as_many_steps_again_as_a_good_fixed_one(passes):
     defaults = {x: entry["value"] for x, entry in document(base="dtsm")["parameters"].items()}
     given = sampled(1000, **{x: (0.75 * value, 1.25 * value) for x, value in defaults.items()})
-    passes, solve = [], FixedStepSolver.solve
-
-    def counted(*arguments, **keywords):
-        passes.append(solve(*arguments, **keywords))
-        return passes[-1]
-
-    monkeypatch.setattr(FixedStepSolver, "solve", counted)
     run("dtsm", "i", np.arange(1, 51), given)
     assert 500 < sum(x.steps.sum() for x in passes) / 1000 < 750
 

@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
-from kernels.integration.solvers import FixedStepSolver
 from kernels.integration.status import Solver, Status
 from tests.kernels.textbook import SIR, document, run
 
@@ -94,13 +93,8 @@ def test_days_above_a_level_in_an_epidemic(solve, extra):
 @pytest.mark.parametrize(
     "output", ["integral(I > 500)", "first_time(I > 500)", "peak(I)", "peak(I*(I < 500))"]
 )
-def test_they_take_about_the_steps_that_the_run_takes_without_them(monkeypatch, output, end):
+def test_they_take_about_the_steps_that_the_run_takes_without_them(passes, output, end):
     tables = document(f"{SIR}; S(0) = 5e5; I(0) = 1; size -> final(R); out -> {output}")
-    passes, solve = [], FixedStepSolver.solve
-
-    def counted(*arguments, **keywords):
-        passes.append(solve(*arguments, **keywords))
-        return passes[-1]
 
     def steps(record):
         passes.clear()
@@ -108,7 +102,6 @@ def test_they_take_about_the_steps_that_the_run_takes_without_them(monkeypatch, 
         assert not run(tables, record, [end], given, solver=Solver.RK4)["status"].any()
         return sum(x.steps.sum() for x in passes)
 
-    monkeypatch.setattr(FixedStepSolver, "solve", counted)
     assert steps("size out") < 1.3 * steps("size")
 
 
